@@ -1,0 +1,1 @@
+//! Concurrent, ordered, in-memory indexes.
