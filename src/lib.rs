@@ -1,1 +1,32 @@
-//! Concurrent, ordered, in-memory indexes.
+//! Concurrent, ordered, in-memory indexes, composed from parts at compile time.
+//!
+//! ```
+//! use layered_index::Map;
+//!
+//! let ages: Map<String, u8> = Map::new();
+//! ages.insert("Ada", 36);
+//! ages.insert("Alan", 41);
+//! assert_eq!(ages.get_cloned("Ada"), Some(36));
+//! assert_eq!(ages.range("Al"..).next(), Some(("Alan".into(), 41)));
+//! ```
+//!
+//! An [`Index`] is a [data layer](data), a linked list of nodes that holds the entries, under a
+//! [search layer](search), which only hints where in the list to start. [Sync policies](sync),
+//! a [replication strategy](replica) and a [reclamation policy](reclaim) complete it. [`Map`] and
+//! the other presets are aliases for particular choices, and all share one interface.
+
+pub mod data;
+mod error;
+mod index;
+pub mod key;
+mod presets;
+pub mod reclaim;
+pub mod replica;
+pub mod search;
+mod settings;
+pub mod sync;
+
+pub use error::InvariantError;
+pub use index::{Builder, Entry, Index, Iter, Ref};
+pub use key::{AsKey, Key, KeyRange, MAX_KEY_LEN};
+pub use presets::*;

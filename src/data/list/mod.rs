@@ -1,0 +1,147 @@
+//! The list protocol, written once for every layout: take a hint, walk to the owner, act there.
+//!
+//! - Anchors rise strictly along the list, from the head's, which is the least key. The head never
+//!   dies. A live node owns the keys from its anchor up to the next node's.
+//! - A node splits to the right and is merged to the left. Whoever meets a dead node goes on at its
+//!   `prev`.
+//! - Locks are waited for from left to right only.
+//! - An operation takes effect at an instant when its node was alive and the key's owner.
+//!
+//! This file walks and looks up; `write`, `reshape` and `scan` do the rest.
+
+mod check;
+mod reshape;
+mod scan;
+mod write;
+
+use std::marker::PhantomData;
+
+pub use reshape::Observer;
+pub use scan::{Direction, Found, RUN};
+pub use write::Expect;
+
+use super::{Layout, Node, Probe, Side, Word};
+use crate::key::shape::Shape;
+use crate::reclaim::{Arena, Guard};
+use crate::search::Token;
+use crate::settings::Settings;
+use crate::sync::Reads;
+use crate::sync::shim::Arc;
+
+pub struct List<L> {
+    head: Token,
+    hasher: ahash::RandomState,
+    hash_mask: u64,
+    /// The most entries in a node.
+    capacity: usize,
+    /// Shared with whoever retires the nodes.
+    arena: Arc<Arena>,
+    layout: PhantomData<L>,
+}
+
+/// What a reader makes of one node.
+enum Step<'g, L, T> {
+    Done(T),
+    Go(Node<'g, L>),
+}
+
+impl<'g, L: Layout, T> Step<'g, L, T> {
+    /// Acts if `side` is inside `node`, and otherwise moves towards it.
+    #[inline(always)]
+    fn at(node: Node<'g, L>, side: Side, act: impl FnOnce() -> T) -> Self {
+        match side {
+            Side::Before => Self::Go(node.prev()),
+            Side::Inside => Self::Done(act()),
+            // Only a read that will not validate finds no next node here.
+            Side::After => Self::Go(node.next().unwrap_or(node)),
+        }
+    }
+}
+
+/// Walks from `node` until `visit` is done with a consistent state of a live node.
+#[inline(always)]
+fn walk<'g, L: Layout, T>(
+    mut node: Node<'g, L>,
+    reads: Reads,
+    mut visit: impl FnMut(Node<'g, L>) -> Step<'g, L, T>,
+) -> T {
+    loop {
+        node = match node.latch().read(
+            reads,
+            #[inline(always)]
+            || visit(node),
+        ) {
+            Some(Step::Done(result)) => return result,
+            Some(Step::Go(neighbour)) => neighbour,
+            None => node.prev(),
+        };
+    }
+}
+
+/// How readers that need more than one entry treat a latch.
+const fn strict_reads<L: Layout>() -> Reads {
+    if matches!(L::READS, Reads::Shared) { Reads::Shared } else { Reads::Optimistic }
+}
+
+impl<L: Layout> List<L> {
+    pub fn new(settings: &Settings) -> Self {
+        let arena = Arc::new(Arena::new(settings));
+        Self {
+            head: Node::<L>::new(L::Shape::LEAST, None, &arena).token(),
+            hasher: ahash::RandomState::with_seeds(settings.seed, !settings.seed, settings.seed, 0),
+            hash_mask: settings.hash_mask,
+            capacity: L::CAPACITY.min(settings.node_capacity),
+            arena,
+            layout: PhantomData,
+        }
+    }
+
+    pub fn arena(&self) -> &Arc<Arena> {
+        &self.arena
+    }
+
+    #[inline]
+    pub fn head<'g>(&'g self, _: &'g Guard) -> Node<'g, L> {
+        // SAFETY: the head is never retired.
+        unsafe { Node::from_token(self.head) }
+    }
+
+    /// # Safety
+    /// `token` is of this list, and was not yet retired when `guard` was made.
+    #[inline(always)]
+    pub unsafe fn node<'g>(&'g self, token: Token, _guard: &'g Guard) -> Node<'g, L> {
+        // SAFETY: the caller's promise.
+        unsafe { Node::from_token(token) }
+    }
+
+    #[inline(always)]
+    pub fn probe<'k>(&self, key: &'k [u8]) -> Probe<'k> {
+        use std::hash::{BuildHasher, Hasher};
+        if !L::HASHES {
+            return Probe { key, hash: 0 };
+        }
+        let mut hasher = self.hasher.build_hasher();
+        if L::Shape::IS_WORD {
+            hasher.write_u64(L::Shape::head(key, 0));
+        } else {
+            hasher.write(key);
+        }
+        let mask = if cfg!(feature = "__testing") { self.hash_mask } else { u64::MAX };
+        Probe { key, hash: hasher.finish() & mask }
+    }
+
+    /// The value of a key.
+    #[inline(always)]
+    pub fn get(&self, hint: Node<'_, L>, probe: Probe<'_>) -> Option<Word> {
+        walk(
+            hint,
+            L::READS,
+            #[inline(always)]
+            |node| match L::find(node, probe) {
+                // Only the owner holds a key, so a hit needs no look at the node's bounds.
+                Some((_, value)) => Step::Done(Some(value)),
+                None => Step::at(node, node.side(probe.key), || None),
+            },
+        )
+    }
+}

@@ -1,0 +1,281 @@
+//! Reading a range in order, one run of entries at a time.
+//!
+//! Each run is copied from a consistent state of the node that owned the scan's position, and the
+//! position then moves past all that the run covered. So keys come in strict order, and one that is
+//! present throughout comes once, however nodes split and merge in between. No lock is held while a
+//! run is handed out.
+
+use std::ops::{Bound, ControlFlow, Range};
+
+use super::{List, Step, strict_reads, walk};
+use crate::data::{Layout, Node, Side, Word};
+use crate::key::shape::Shape;
+use crate::key::{Bounds, KeyBuf};
+use crate::reclaim::Guard;
+use crate::sync::abort_on_panic;
+
+/// The most entries in a run.
+pub const RUN: usize = 64;
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Direction {
+    Forward,
+    Backward,
+}
+
+impl Direction {
+    /// The bound that a scan starts from.
+    #[inline]
+    pub fn start<'a>(self, (low, high): Bounds<'a>) -> Bound<&'a [u8]> {
+        if self == Self::Forward { low } else { high }
+    }
+
+    /// `bounds`, with the start moved to `start`.
+    #[inline]
+    pub fn restart<'a>(self, (low, high): Bounds<'a>, start: Bound<&'a [u8]>) -> Bounds<'a> {
+        if self == Self::Forward { (start, high) } else { (low, start) }
+    }
+}
+
+/// Entries that were neighbours at one instant, in the scan's order.
+pub struct Run<'a, L: Layout> {
+    prefix: &'a [u8],
+    entries: &'a [L::Entry],
+}
+
+impl<'a, L: Layout> Run<'a, L> {
+    #[inline(always)]
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Found<'a, L>> + use<'a, L> {
+        let prefix = self.prefix;
+        self.entries.iter().map(move |entry| Found { prefix, entry })
+    }
+}
+
+/// One entry of a run.
+pub struct Found<'a, L: Layout> {
+    prefix: &'a [u8],
+    entry: &'a L::Entry,
+}
+
+impl<L: Layout> Found<'_, L> {
+    #[inline(always)]
+    pub fn value(&self) -> Word {
+        L::value(self.entry)
+    }
+
+    /// Replaces the contents of `out` with the key.
+    #[inline]
+    pub fn write_key(&self, out: &mut KeyBuf) {
+        out.clear();
+        if !L::Shape::IS_WORD {
+            out.extend_from_slice(self.prefix);
+        }
+        // SAFETY: a run is made only of a consistent read, and lives no longer than its guard.
+        unsafe { L::write_suffix(self.entry, out) };
+    }
+}
+
+/// What follows a run.
+enum Sequel<'g, L> {
+    End,
+    /// More of the same node, from the run's last key on.
+    SameNode,
+    /// The keys beyond this node, which the neighbour held at the time.
+    Beyond(Node<'g, L>),
+}
+
+struct Copied<'g, L> {
+    node: Node<'g, L>,
+    prefix: &'g [u8],
+    len: usize,
+    sequel: Sequel<'g, L>,
+}
+
+/// Where a bound lies in relation to `node`. `open` is the side that no bound stands for.
+#[inline(always)]
+fn side_of<L: Layout>(node: Node<'_, L>, bound: Bound<&[u8]>, open: Side) -> Side {
+    match bound {
+        Bound::Included(key) | Bound::Excluded(key) => node.side(key),
+        Bound::Unbounded => open,
+    }
+}
+
+/// The rank where a bound that lies on `side` of `node` cuts its entries.
+#[inline(always)]
+fn cut_of<L: Layout>(node: Node<'_, L>, bound: Bound<&[u8]>, side: Side, is_upper: bool) -> usize {
+    match (side, bound) {
+        (Side::Before, _) => 0,
+        (Side::Inside, Bound::Included(key)) => L::rank(node, key, is_upper),
+        (Side::Inside, Bound::Excluded(key)) => L::rank(node, key, !is_upper),
+        _ => node.body().len(),
+    }
+}
+
+/// The ranks of `node` in `bounds`, and what comes after them going forward.
+#[inline(always)]
+fn plan_forward<'g, L: Layout>(
+    node: Node<'g, L>,
+    (low, high): Bounds<'_>,
+) -> Step<'g, L, (Range<usize>, Sequel<'g, L>)> {
+    let at_edge = matches!(low, Bound::Included(key) if std::ptr::eq(key, node.anchor()));
+    let side = if at_edge { Side::Inside } else { side_of(node, low, Side::Inside) };
+    Step::at(
+        node,
+        side,
+        #[inline(always)]
+        || {
+            let high_side = side_of(node, high, Side::After);
+            let sequel = match node.next() {
+                Some(neighbour) if high_side == Side::After => {
+                    neighbour.prefetch_all();
+                    Sequel::Beyond(neighbour)
+                }
+                _ => Sequel::End,
+            };
+            let first = if at_edge { 0 } else { cut_of(node, low, Side::Inside, false) };
+            (first..cut_of(node, high, high_side, true), sequel)
+        },
+    )
+}
+
+/// The ranks of `node` in `bounds`, and what comes after them going backward.
+#[inline(always)]
+fn plan_backward<'g, L: Layout>(
+    node: Node<'g, L>,
+    (low, high): Bounds<'_>,
+    head: Node<'g, L>,
+) -> Step<'g, L, (Range<usize>, Sequel<'g, L>)> {
+    let high_side = side_of(node, high, Side::After);
+    // The node also is the place to start if it ends exactly where the range does.
+    let reaches = high_side == Side::After
+        && node.next().is_none_or(|next| {
+            matches!(high, Bound::Excluded(key) if L::Shape::compare(key, next.anchor()).is_eq())
+        });
+    Step::at(
+        node,
+        if reaches { Side::Inside } else { high_side },
+        #[inline(always)]
+        || {
+            let low_side = side_of(node, low, Side::Before);
+            let sequel = if low_side == Side::Before && node != head {
+                node.prev().prefetch_all();
+                Sequel::Beyond(node.prev())
+            } else {
+                Sequel::End
+            };
+            (cut_of(node, low, low_side, false)..cut_of(node, high, high_side, true), sequel)
+        },
+    )
+}
+
+impl<L: Layout> List<L> {
+    /// The node at the end of the list where a scan without a starting bound begins.
+    #[inline]
+    pub fn end<'g>(&'g self, direction: Direction, guard: &'g Guard) -> Node<'g, L> {
+        let head = self.head(guard);
+        if direction == Direction::Forward { head } else { head.prev() }
+    }
+
+    /// Hands the entries in `bounds` to `visit` in runs of 1 to `longest_run`, until it breaks.
+    pub fn scan<'g>(
+        &'g self,
+        mut node: Node<'g, L>,
+        bounds: Bounds<'_>,
+        (direction, longest_run): (Direction, usize),
+        guard: &'g Guard,
+        visit: &mut dyn FnMut(Run<'_, L>) -> ControlFlow<()>,
+    ) {
+        node.prefetch_all();
+        let head = self.head(guard);
+        let mut buffer = [L::Entry::default(); RUN];
+        let buffer = &mut buffer[..longest_run.clamp(1, RUN)];
+        let mut last_key = KeyBuf::new();
+        let mut start = match direction.start(bounds) {
+            Bound::Unbounded if direction == Direction::Forward => Bound::Included(head.anchor()),
+            start => start,
+        };
+        loop {
+            let copied =
+                Self::copy_run(node, direction.restart(bounds, start), direction, head, buffer);
+            let entries = &mut buffer[..copied.len];
+            if direction == Direction::Backward {
+                entries.reverse();
+            }
+            let run = || Run::<L> { prefix: copied.prefix, entries };
+            if copied.len > 0 && visit(run()).is_break() {
+                return;
+            }
+            (node, start) = match (copied.sequel, direction) {
+                (Sequel::End, _) => return,
+                (Sequel::SameNode, _) => {
+                    run().iter().next_back().expect("the run is full").write_key(&mut last_key);
+                    (copied.node, Bound::Excluded(&last_key[..]))
+                }
+                (Sequel::Beyond(neighbour), Direction::Forward) => {
+                    (neighbour, Bound::Included(neighbour.anchor()))
+                }
+                (Sequel::Beyond(neighbour), Direction::Backward) => {
+                    (neighbour, Bound::Excluded(copied.node.anchor()))
+                }
+            };
+        }
+    }
+
+    /// Walks to the node where `bounds` start, and copies its first entries in `direction`.
+    #[inline(always)]
+    fn copy_run<'g>(
+        mut node: Node<'g, L>,
+        bounds: Bounds<'_>,
+        direction: Direction,
+        head: Node<'g, L>,
+        buffer: &mut [L::Entry],
+    ) -> Copied<'g, L> {
+        // Gives back the node instead if it is out of order.
+        let mut copy = |node: Node<'g, L>| {
+            let plan = match direction {
+                Direction::Forward => plan_forward(node, bounds),
+                Direction::Backward => plan_backward(node, bounds, head),
+            };
+            let (ranks, sequel) = match plan {
+                Step::Go(neighbour) => return Step::Go(neighbour),
+                Step::Done(_) if !node.body().is_ordered() => return Step::Done(Err(node)),
+                Step::Done(plan) => plan,
+            };
+            let len = ranks.len().min(buffer.len());
+            let first = if direction == Direction::Forward { ranks.start } else { ranks.end - len };
+            L::read(node, first, &mut buffer[..len]);
+            let sequel = if len < ranks.len() { Sequel::SameNode } else { sequel };
+            Step::Done(Ok(Copied { node, prefix: L::prefix(node), len, sequel }))
+        };
+        loop {
+            node = match walk(node, strict_reads::<L>(), &mut copy) {
+                Ok(copied) => return copied,
+                Err(unordered) => unordered,
+            };
+            // Copying under the same lock means that no stream of writers can starve the scan.
+            if let Some(_held) = node.latch().lock() {
+                // SAFETY: the node is locked.
+                abort_on_panic(|| unsafe { L::put_in_order(node) });
+                if let Step::Done(Ok(copied)) = copy(node) {
+                    return copied;
+                }
+            }
+        }
+    }
+
+    /// Hands every value word to `take`.
+    pub fn for_each_value(&mut self, mut take: impl FnMut(Word)) {
+        let guard = Guard::new(false);
+        let mut buffer = [L::Entry::default(); RUN];
+        for node in std::iter::successors(Some(self.head(&guard)), |node| node.next()) {
+            // SAFETY: the exclusive borrow stands for the lock.
+            unsafe { L::put_in_order(node) };
+            let len = node.body().len();
+            for first in (0..len).step_by(RUN) {
+                let entries = &mut buffer[..RUN.min(len - first)];
+                L::read(node, first, entries);
+                entries.iter().map(L::value).for_each(&mut take);
+            }
+        }
+    }
+}

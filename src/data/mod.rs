@@ -1,0 +1,38 @@
+//! Data layers: the linked list of nodes that holds the entries, and the layouts of those nodes.
+//!
+//! The list is the truth of an index. Each node has an anchor that never changes, and owns the keys
+//! from its anchor up to the next node's.
+
+mod fence;
+mod layout;
+pub(crate) mod list;
+mod node;
+mod slotted;
+
+pub(crate) use fence::Fence;
+pub(crate) use layout::{Context, Layout, Layouts, Probe, Word};
+pub(crate) use node::{Node, Side};
+pub use slotted::Slotted;
+
+use crate::sync::Olc;
+
+/// A node layout with a sync policy that it supports. Sealed: name it in bounds, to be generic over
+/// compositions.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a node layout with a sync policy that it supports",
+    note = "`Slotted` takes `Olc`"
+)]
+pub trait Data: Layouts {}
+
+#[diagnostic::do_not_recommend]
+impl<T: Layouts> Data for T {}
+
+/// The layout that measures fastest for the key type. Which one may change between releases.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Auto;
+
+impl Layouts for Auto {
+    type ForWords = <Slotted<Olc> as Layouts>::ForWords;
+    type ForBytes = <Slotted<Olc> as Layouts>::ForBytes;
+}

@@ -1,0 +1,336 @@
+//! HydraList's data node: unsorted slots, found by fingerprint and ordered by a permutation.
+//!
+//! - `occupied` and the fingerprints say where a key is. Its home line is only where it was tried
+//!   first, so that a lookup can load the slot together with the fingerprints.
+//! - `order` lists the occupied slots: the first `sorted` in key order, the others as they came.
+//! - Slots hold keys without the prefix that the node's whole range shares.
+//! - A vacant slot points to no record. So whatever record a racing reader finds was in use after
+//!   the reader pinned.
+
+mod rebuild;
+mod suffix;
+
+use std::marker::PhantomData;
+
+use suffix::{Packed, Suffix};
+
+use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
+use crate::InvariantError;
+use crate::error::ensure;
+use crate::key::KeyBuf;
+use crate::key::shape::Shape;
+use crate::sync::shim::{AtomicBool, AtomicU8, AtomicU64, Ordering::*};
+use crate::sync::vector::{CACHE_LINE, Lanes, prefetch};
+use crate::sync::{InPlace, Olc, Reads};
+
+/// Nodes of 64 unsorted slots, with a one-byte fingerprint for each.
+///
+/// A lookup compares all fingerprints at once and then, nearly always, a single key. A key's hash
+/// picks the cache line where its slot is tried first, so both reads cost one wait for memory. A
+/// slot holds an integer key, or up to 23 bytes of a string after the node's common prefix; a
+/// longer rest is stored apart. The first scan after an insertion sorts the new entries in.
+#[derive(Debug)]
+pub struct Slotted<P = Olc>(PhantomData<P>);
+
+impl<P: InPlace> Layouts for Slotted<P> {
+    type ForWords = Body<u64, P>;
+    type ForBytes = Body<Packed, P>;
+}
+
+const SLOTS: usize = 64;
+
+#[derive(Default)]
+#[repr(C)]
+struct Slot<K: Suffix> {
+    key: K::Cell,
+    value: AtomicU64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Entry<K> {
+    key: K,
+    value: Word,
+}
+
+/// The fields after `fingerprints` share a cache line with the node's latch and links.
+#[repr(C)]
+pub struct Body<K: Suffix, P> {
+    slots: [Slot<K>; SLOTS],
+    order: Lanes<{ SLOTS / 8 }>,
+    fingerprints: Lanes<{ SLOTS / 8 }>,
+    occupied: AtomicU64,
+    fence: Fence,
+    len: AtomicU8,
+    sorted: AtomicU8,
+    /// Whether the node has only grown since its last split. If not, splitting off a nearly empty
+    /// node could be undone by the next removal, again and again.
+    only_grew: AtomicBool,
+    policy: PhantomData<P>,
+}
+
+#[cfg(not(loom))]
+static_assertions::const_assert_eq!(size_of::<Body<u64, Olc>>(), 18 * CACHE_LINE + 24);
+
+#[inline(always)]
+fn fingerprint(hash: u64) -> u8 {
+    hash as u8
+}
+
+impl<K: Suffix, P: InPlace> Body<K, P> {
+    const SLOTS_IN_LINE: usize = CACHE_LINE / (size_of::<K>() + size_of::<Word>());
+
+    /// The first slot of the home line. It follows from the fingerprint, so a split hashes nothing.
+    #[inline(always)]
+    fn home(fingerprint: u8) -> usize {
+        usize::from(fingerprint) * Self::SLOTS_IN_LINE % SLOTS
+    }
+
+    /// The first vacant slot from the home line on. There must be one.
+    #[inline(always)]
+    fn vacancy(occupied: u64, fingerprint: u8) -> usize {
+        let home = Self::home(fingerprint);
+        (home + occupied.rotate_right(home as u32).trailing_ones() as usize) % SLOTS
+    }
+
+    #[inline(always)]
+    fn skipped(&self) -> usize {
+        self.fence.shared::<K::Shape>()
+    }
+
+    #[inline(always)]
+    fn key(&self, slot: u8) -> K {
+        K::load(&self.slots[usize::from(slot) % SLOTS].key)
+    }
+
+    #[inline(always)]
+    fn entry(&self, slot: u8) -> Entry<K> {
+        // Acquire pairs with the Release in `set`, and makes a boxed value readable.
+        Entry {
+            key: self.key(slot),
+            value: self.slots[usize::from(slot) % SLOTS].value.load(Acquire),
+        }
+    }
+
+    #[inline(always)]
+    fn set(&self, slot: usize, entry: Entry<K>) {
+        entry.key.store(&self.slots[slot].key);
+        self.slots[slot].value.store(entry.value, Release);
+    }
+
+    #[inline(always)]
+    fn sorted(&self) -> usize {
+        self.sorted.load(Relaxed).into()
+    }
+
+    /// Sorts the latest insertions in among the others.
+    fn sort(&self) {
+        let (sorted, len) = (self.sorted(), self.len());
+        if sorted == len {
+            return;
+        }
+        // Twice the room lets every insertion shift by the same, fixed length.
+        let mut order = [0; 2 * SLOTS];
+        let arrivals: [u8; SLOTS] = self.order.load();
+        order[..SLOTS].copy_from_slice(&arrivals);
+        for (placed, &slot) in arrivals.iter().enumerate().take(len).skip(sorted) {
+            let key = self.key(slot);
+            let rank = order[..placed].partition_point(|&other| self.key(other).is_less(key));
+            order.copy_within(rank..rank + SLOTS, rank + 1);
+            order[rank] = slot;
+        }
+        self.order.store::<SLOTS>(order.first_chunk().expect("it is twice as long"));
+        self.sorted.store(len as u8, Relaxed);
+    }
+}
+
+// SAFETY: a value word sits in the one occupied slot that holds its key, and moves only with it.
+unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
+    type Shape = K::Shape;
+    type Entry = Entry<K>;
+
+    const CAPACITY: usize = SLOTS;
+    const READS: Reads = P::READS;
+    const HASHES: bool = true;
+    const ALIGN: usize = CACHE_LINE;
+
+    #[inline]
+    fn new(anchor: &[u8], upper: Option<&[u8]>) -> Self {
+        Self {
+            slots: std::array::from_fn(|_| Slot::default()),
+            order: Lanes::default(),
+            fingerprints: Lanes::default(),
+            occupied: AtomicU64::new(0),
+            fence: Fence::new::<K::Shape>(anchor, upper),
+            len: AtomicU8::new(0),
+            sorted: AtomicU8::new(0),
+            only_grew: AtomicBool::new(true),
+            policy: PhantomData,
+        }
+    }
+
+    #[inline(always)]
+    fn fence(&self) -> Option<&Fence> {
+        Some(&self.fence)
+    }
+
+    #[inline(always)]
+    fn len(&self) -> usize {
+        self.len.load(Relaxed).into()
+    }
+
+    #[inline(always)]
+    fn prefetch(node: Node<'_, Self>, hash: u64) {
+        let (body, home) = (node.body(), Self::home(fingerprint(hash)));
+        node.prefetch_header();
+        prefetch(&body.fingerprints);
+        for line in 0..K::HOME_LINES {
+            prefetch(&body.slots[(home + line * Self::SLOTS_IN_LINE) % SLOTS]);
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch_for_write(node: Node<'_, Self>) {
+        prefetch(&node.body().order);
+    }
+
+    #[inline(always)]
+    fn find(node: Node<'_, Self>, Probe { key, hash }: Probe<'_>) -> Option<(usize, Word)> {
+        let body = node.body();
+        let (skipped, home) = (body.skipped(), Self::home(fingerprint(hash)));
+        let pattern = K::pattern(key, skipped);
+        let matching = body.fingerprints.equal(fingerprint(hash)) & body.occupied.load(Relaxed);
+        let mut candidates = matching.rotate_right(home as u32);
+        while candidates != 0 {
+            let slot = (home + candidates.trailing_zeros() as usize) % SLOTS;
+            let entry = body.entry(slot as u8);
+            if entry.key.equals_key(pattern, key, skipped) {
+                let has_prefix = K::Shape::IS_WORD || key.starts_with(Self::prefix(node));
+                return has_prefix.then_some((slot, entry.value));
+            }
+            candidates &= candidates - 1;
+        }
+        None
+    }
+
+    #[inline(always)]
+    fn is_ordered(&self) -> bool {
+        self.sorted() == self.len()
+    }
+
+    #[inline]
+    fn rank(node: Node<'_, Self>, key: &[u8], or_equal: bool) -> usize {
+        let body = node.body();
+        let skipped = body.skipped();
+        let pattern = K::pattern(key, skipped);
+        let order: [u8; SLOTS] = body.order.load();
+        order[..body.sorted().min(SLOTS)].partition_point(|&slot| {
+            (body.key(slot).compare_to_key(pattern, key, skipped) as i8) < i8::from(or_equal)
+        })
+    }
+
+    #[inline]
+    fn read(node: Node<'_, Self>, first: usize, out: &mut [Entry<K>]) {
+        let body = node.body();
+        if let [only] = out {
+            *only = body.entry(body.order.get(first % SLOTS));
+            return;
+        }
+        let order: [u8; SLOTS] = body.order.load();
+        for (entry, &slot) in out.iter_mut().zip(&order[first.min(SLOTS)..]) {
+            *entry = body.entry(slot);
+        }
+    }
+
+    #[inline(always)]
+    fn prefix<'g>(node: Node<'g, Self>) -> &'g [u8] {
+        &node.anchor()[..node.body().skipped()]
+    }
+
+    #[inline(always)]
+    fn value(entry: &Entry<K>) -> Word {
+        entry.value
+    }
+
+    #[inline]
+    unsafe fn write_suffix(entry: &Entry<K>, out: &mut KeyBuf) {
+        entry.key.write(out);
+    }
+
+    #[inline(always)]
+    unsafe fn replace(node: Node<'_, Self>, slot: usize, value: Word, _: Context<'_>) {
+        // Release pairs with the Acquire in `entry`.
+        node.body().slots[slot % SLOTS].value.store(value, Release);
+    }
+
+    #[inline(always)]
+    unsafe fn insert(node: Node<'_, Self>, probe: Probe<'_>, value: Word, cx: Context<'_>) {
+        let body = node.body();
+        let (occupied, len) = (body.occupied.load(Relaxed), body.len());
+        let slot = Self::vacancy(occupied, fingerprint(probe.hash));
+        body.set(slot, Entry { key: K::new(probe.key, body.skipped(), cx.arena), value });
+        body.fingerprints.set(slot, fingerprint(probe.hash));
+        body.order.set(len % SLOTS, slot as u8);
+        body.occupied.store(occupied | 1 << slot, Relaxed);
+        body.len.store(len as u8 + 1, Relaxed);
+    }
+
+    #[inline]
+    unsafe fn remove(node: Node<'_, Self>, slot: usize, cx: Context<'_>) {
+        let body = node.body();
+        let position = body.order.equal(slot as u8).trailing_zeros() as usize;
+        body.order.close_up(position);
+        body.sorted.store((body.sorted() - usize::from(position < body.sorted())) as u8, Relaxed);
+        body.len.store(body.len() as u8 - 1, Relaxed);
+        body.occupied.store(body.occupied.load(Relaxed) & !(1 << slot), Relaxed);
+        body.only_grew.store(false, Relaxed);
+        let key = body.key(slot as u8);
+        body.set(slot, Entry::default());
+        // SAFETY: its one slot has just been cleared.
+        unsafe { key.retire(cx) };
+    }
+
+    unsafe fn put_in_order(node: Node<'_, Self>) {
+        node.body().sort();
+    }
+
+    unsafe fn end_of_run(node: Node<'_, Self>) -> Option<usize> {
+        node.prefetch_all();
+        let body = node.body();
+        let arrivals: [u8; SLOTS] = body.order.load();
+        let latest = &arrivals[body.len() - body.len().min(4)..body.len()];
+        body.sort();
+        let order: [u8; SLOTS] = body.order.load();
+        let end = body.order.equal(*latest.last()?).trailing_zeros() as usize + 1;
+        (body.only_grew.load(Relaxed) && order[..end].ends_with(latest)).then_some(end)
+    }
+
+    unsafe fn split(left: Node<'_, Self>, right: Node<'_, Self>, cut: usize, cx: Context<'_>) {
+        // SAFETY: the caller's promise.
+        unsafe { rebuild::split(left, right, cut, cx) }
+    }
+
+    unsafe fn absorb(
+        left: Node<'_, Self>,
+        right: Node<'_, Self>,
+        upper: Option<&[u8]>,
+        cx: Context<'_>,
+    ) {
+        // SAFETY: the caller's promise.
+        unsafe { rebuild::absorb(left, right, upper, cx) }
+    }
+
+    fn check(node: Node<'_, Self>) -> Result<usize, InvariantError> {
+        let body = node.body();
+        let order: [u8; SLOTS] = body.order.load();
+        let listed = order[..body.len()].iter().fold(0_u64, |listed, &slot| listed | 1 << slot);
+        let agree =
+            listed == body.occupied.load(Relaxed) && listed.count_ones() as usize == body.len();
+        ensure!(agree, "a slotted node's order and bitmap disagree");
+        let spilled = (0..SLOTS as u8).filter(|&slot| body.key(slot).record().is_some());
+        ensure!(
+            spilled.clone().all(|slot| listed >> slot & 1 == 1),
+            "a vacant slot keeps a record"
+        );
+        Ok(spilled.count())
+    }
+}

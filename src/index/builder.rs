@@ -1,0 +1,96 @@
+//! Configuring an index before it is made.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::num::NonZeroUsize;
+
+use super::Index;
+use crate::data::Data;
+use crate::key::Key;
+use crate::reclaim::Reclamation;
+use crate::replica::Replication;
+use crate::search::Search;
+use crate::settings::Settings;
+
+/// Settings for a new index of the type `I`. It is made by [`Index::builder`].
+#[must_use = "a builder does nothing until `build` is called"]
+pub struct Builder<I> {
+    settings: Settings,
+    index: PhantomData<fn() -> I>,
+}
+
+impl<I> Builder<I> {
+    pub(super) fn new() -> Self {
+        Self { settings: Settings::default(), index: PhantomData }
+    }
+
+    /// Seeds the index's hashes, to make its layout in memory repeatable. The default is random,
+    /// so that nobody can choose keys that collide.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.settings.seed = seed;
+        self
+    }
+
+    /// How many copies of the search layer `PerNode` keeps, with threads spread over them. The
+    /// other strategies always keep one.
+    ///
+    /// # Panics
+    /// If `count` is zero.
+    #[track_caller]
+    pub fn replicas(mut self, count: usize) -> Self {
+        self.settings.replicas =
+            Some(NonZeroUsize::new(count).expect("an index needs at least one replica"));
+        self
+    }
+}
+
+/// Switches for this repository's tests. They are no part of the interface.
+#[cfg(feature = "__testing")]
+#[doc(hidden)]
+impl<I> Builder<I> {
+    /// Lowers the number of entries at which the nodes of both layers split, to 4 or more.
+    pub fn node_capacity(mut self, entries: usize) -> Self {
+        assert!(entries >= 4, "a node needs room for four entries");
+        self.settings.node_capacity = entries;
+        self
+    }
+
+    /// Takes every block straight from the global allocator.
+    pub fn bypass_pools(mut self) -> Self {
+        self.settings.bypass_pools = true;
+        self
+    }
+
+    /// Keeps only these bits of each hash.
+    pub fn hash_mask(mut self, mask: u64) -> Self {
+        self.settings.hash_mask = mask;
+        self
+    }
+}
+
+impl<K, V, S, D, R, G> Builder<Index<K, V, S, D, R, G>>
+where
+    K: Key,
+    V: Send + Sync + 'static,
+    S: Search,
+    D: Data,
+    R: Replication,
+    G: Reclamation<D>,
+{
+    /// Makes the index, empty.
+    pub fn build(self) -> Index<K, V, S, D, R, G> {
+        Index::with_settings(self.settings)
+    }
+}
+
+impl<I> Clone for Builder<I> {
+    fn clone(&self) -> Self {
+        Self { settings: self.settings.clone(), index: PhantomData }
+    }
+}
+
+impl<I> fmt::Debug for Builder<I> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder").field("replicas", &self.settings.replicas).finish_non_exhaustive()
+    }
+}

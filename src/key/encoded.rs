@@ -1,0 +1,76 @@
+//! Whole keys, to and from the form that the core sees.
+//!
+//! A key type of up to eight fixed bytes is padded with zeros to exactly eight, whatever its
+//! implementation writes. Any other key is just its encoding.
+
+use smallvec::SmallVec;
+
+use super::shape::WORD_LEN;
+use super::{AsKey, Decoder, Encoder, Key};
+
+/// Bytes of a key, on the stack in the common case.
+pub type KeyBuf = SmallVec<[u8; 128]>;
+
+/// A key's encoding, where the key already holds it.
+pub enum Shortcut<'a> {
+    None,
+    /// Big-endian, padded on the right.
+    Word(u64),
+    Bytes(&'a [u8]),
+}
+
+/// Whether `K` takes the word shape.
+pub const fn is_word<K: Key>() -> bool {
+    matches!(K::FIXED_LEN, Some(len) if len <= WORD_LEN)
+}
+
+/// Room to encode one key in.
+#[derive(Default)]
+pub struct Scratch {
+    word: [u8; WORD_LEN],
+    bytes: KeyBuf,
+}
+
+impl Scratch {
+    #[inline(always)]
+    pub fn encode<'a, K: Key>(&'a mut self, key: &'a (impl AsKey<K> + ?Sized)) -> &'a [u8] {
+        match key.shortcut() {
+            Shortcut::Word(word) if is_word::<K>() => {
+                self.word = word.to_be_bytes();
+                &self.word
+            }
+            Shortcut::Bytes(bytes) if !is_word::<K>() => bytes,
+            _ => {
+                self.bytes.clear();
+                key.encode(&mut Encoder::new(&mut self.bytes));
+                if !is_word::<K>() {
+                    return &self.bytes;
+                }
+                assert!(
+                    K::FIXED_LEN == Some(self.bytes.len()),
+                    "the encoding of a `{}` does not have its `FIXED_LEN`",
+                    std::any::type_name::<K>(),
+                );
+                self.word = [0; WORD_LEN];
+                self.word[..self.bytes.len()].copy_from_slice(&self.bytes);
+                &self.word
+            }
+        }
+    }
+}
+
+/// The key that [`Scratch::encode`] turned into `encoded`.
+///
+/// # Panics
+/// If `K` does not decode its own encoding.
+#[inline]
+pub fn decode<K: Key>(encoded: &[u8]) -> K {
+    let mut input = Decoder::new(match K::FIXED_LEN {
+        Some(len) if is_word::<K>() => &encoded[..len],
+        _ => encoded,
+    });
+    let decoded = K::decode(&mut input).and_then(|key| input.finish().map(|()| key));
+    decoded.unwrap_or_else(|error| {
+        panic!("`{}` cannot decode what it encoded: {error}", std::any::type_name::<K>())
+    })
+}

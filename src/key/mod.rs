@@ -1,0 +1,93 @@
+//! Keys, and the encodings that turn them into byte strings of the same order.
+//!
+//! An index stores only a key's encoding, orders keys by comparing encodings byte by byte, and
+//! decodes a key when it is asked for one.
+
+mod codec;
+mod encoded;
+mod integers;
+mod range;
+pub(crate) mod shape;
+mod strings;
+
+pub use codec::{DecodeError, Decoder, Encoder};
+pub(crate) use encoded::{KeyBuf, Scratch, Shortcut, decode, is_word};
+pub(crate) use range::Bounds;
+pub use range::KeyRange;
+
+/// The longest key that an index stores, in encoded bytes.
+pub const MAX_KEY_LEN: usize = 65_535;
+
+/// A type that an index can be keyed by.
+///
+/// Its [`AsKey`] implementation encodes it, and the order of the encodings is the order of the
+/// index. An implementation whose `decode` does not undo its `encode`, or whose `FIXED_LEN` is
+/// untrue, leads to wrong answers or panics, but never to undefined behaviour.
+///
+/// ```
+/// use layered_index::key::{DecodeError, Decoder, Encoder};
+/// use layered_index::{AsKey, Key, Map};
+///
+/// #[derive(Debug, PartialEq)]
+/// struct Visit { page: String, time: u64 }
+///
+/// impl AsKey<Visit> for Visit {
+///     fn encode(&self, out: &mut Encoder<'_>) {
+///         out.field::<String>(&self.page);
+///         out.field::<u64>(&self.time);
+///     }
+/// }
+///
+/// impl Key for Visit {
+///     fn decode(input: &mut Decoder<'_>) -> Result<Self, DecodeError> {
+///         Ok(Visit { page: input.field()?, time: input.field()? })
+///     }
+/// }
+///
+/// let visits: Map<Visit, u8> = Map::new();
+/// visits.insert(Visit { page: "/ab".into(), time: 1 }, 1);
+/// visits.insert(Visit { page: "/a".into(), time: 9 }, 2);
+/// assert_eq!(visits.iter().next(), Some((Visit { page: "/a".into(), time: 9 }, 2)));
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the key of an index",
+    note = "implement `Key` and `AsKey<{Self}>` for it, or use an integer, a `String` or a `Vec<u8>`"
+)]
+pub trait Key: AsKey<Self> + Sized {
+    /// The length of every encoding, if they all have the same. Keys of up to eight fixed bytes
+    /// get a faster and smaller index.
+    const FIXED_LEN: Option<usize> = None;
+
+    /// Reads back what [`AsKey::encode`] wrote.
+    ///
+    /// # Errors
+    /// If the input is no encoding of this type.
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, DecodeError>;
+}
+
+/// A type that stands for the key type `K`: `K` itself, or a borrowed form such as `str` for
+/// `String`. Every form of a key must give the same encoding.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a form of the key type `{K}`")]
+pub trait AsKey<K> {
+    /// Appends the encoding to `out`.
+    fn encode(&self, out: &mut Encoder<'_>);
+
+    /// The encoding as a whole key, where it can be had without an encoder.
+    #[doc(hidden)]
+    #[inline]
+    fn shortcut(&self) -> Shortcut<'_> {
+        Shortcut::None
+    }
+}
+
+impl<K, Q: AsKey<K> + ?Sized> AsKey<K> for &Q {
+    #[inline]
+    fn encode(&self, out: &mut Encoder<'_>) {
+        (**self).encode(out);
+    }
+
+    #[inline]
+    fn shortcut(&self) -> Shortcut<'_> {
+        (**self).shortcut()
+    }
+}

@@ -1,0 +1,98 @@
+//! One layer's memory: a pool, and the blocks that wait to return to it.
+//!
+//! Dropping the arena frees every block, linked or not, and runs no destructor. So a layer keeps
+//! only plain data and atomics in its blocks, and needs no `Drop` of its own.
+
+use std::alloc::Layout;
+use std::ptr::NonNull;
+
+use super::pool::Pool;
+use super::{Guard, Reach, Retired};
+use crate::settings::Settings;
+
+/// A block of an arena, with the layout that it was allocated with.
+#[derive(Clone, Copy)]
+pub struct Block {
+    pub start: NonNull<u8>,
+    pub layout: Layout,
+}
+
+// SAFETY: it is an address; using it takes `unsafe`.
+unsafe impl Send for Block {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Block {}
+
+impl Block {
+    /// The block that [`Arena::place`] made for a `T`.
+    #[inline]
+    pub fn of<T>(placed: NonNull<T>) -> Self {
+        Self { start: placed.cast(), layout: Layout::new::<T>() }
+    }
+}
+
+pub struct Arena {
+    pool: Pool,
+    retired: Retired<Block>,
+    frees_early: bool,
+}
+
+impl Arena {
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            pool: Pool::new(settings.bypass_pools),
+            retired: Retired::default(),
+            frees_early: settings.frees_early,
+        }
+    }
+
+    /// Uninitialised memory.
+    #[inline]
+    pub fn allocate(&self, layout: Layout) -> NonNull<u8> {
+        self.pool.allocate(layout)
+    }
+
+    /// Moves `value` into a new block. Its destructor will not run.
+    #[inline]
+    pub fn place<T>(&self, value: T) -> NonNull<T> {
+        let placed = self.allocate(Layout::new::<T>()).cast();
+        // SAFETY: the block is fresh and fits a `T`.
+        unsafe { placed.write(value) };
+        placed
+    }
+
+    /// Frees `block` once every guard that lives now is gone. Safe to call under a latch.
+    ///
+    /// # Safety
+    /// The block is this arena's and is retired once. An operation that starts from now on cannot
+    /// reach it.
+    #[inline]
+    pub unsafe fn retire(&self, block: Block, guard: &Guard) {
+        if self.frees_early {
+            self.retired.push(block, guard);
+        }
+    }
+
+    /// Frees the retired blocks that nobody can reach any more. The caller must hold no latch.
+    pub fn collect(&self, reach: Reach, guard: &Guard) {
+        for block in self.retired.collect(reach, guard) {
+            // SAFETY: the promise made to `retire`, and the grace period has passed.
+            unsafe { self.pool.free(block.start, block.layout) };
+        }
+    }
+
+    /// Returns unused chunks to the global allocator.
+    pub fn trim(&self) {
+        self.pool.trim();
+    }
+
+    /// How many retired blocks await freeing.
+    pub fn backlog(&self) -> usize {
+        self.retired.len()
+    }
+
+    /// How many blocks the layer should be able to account for, if retiring frees them. Exact at
+    /// rest.
+    pub fn linked_blocks(&self) -> Option<usize> {
+        self.frees_early.then(|| self.pool.blocks_in_use().saturating_sub(self.backlog()))
+    }
+}

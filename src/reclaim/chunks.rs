@@ -1,0 +1,172 @@
+//! The blocks of one size, carved from chunks of the global allocator.
+//!
+//! Each new chunk doubles the class, up to one huge page. A block is in use, on its chunk's free
+//! list, or beyond the part of the chunk carved so far. At most one chunk is kept empty.
+
+use std::alloc::{self, Layout};
+use std::ptr::NonNull;
+
+const HUGE_PAGE: usize = 2 << 20;
+/// The strictest alignment that a size class gives.
+pub const MAX_ALIGN: usize = 64;
+
+/// Memory of the global allocator, returned on drop.
+pub struct Allocation {
+    start: NonNull<u8>,
+    layout: Layout,
+}
+
+// SAFETY: it owns plain memory.
+unsafe impl Send for Allocation {}
+
+impl Allocation {
+    pub fn new(size: usize, align: usize) -> Self {
+        let align = if size >= HUGE_PAGE { align.max(HUGE_PAGE) } else { align };
+        let layout = Layout::from_size_align(size.max(1), align).expect("block size overflows");
+        // SAFETY: the size is not zero.
+        let start = NonNull::new(unsafe { alloc::alloc(layout) })
+            .unwrap_or_else(|| alloc::handle_alloc_error(layout));
+        #[cfg(all(target_os = "linux", not(miri)))]
+        if size >= HUGE_PAGE {
+            let whole_pages = size - size % HUGE_PAGE;
+            // SAFETY: the range is ours, and the advice changes no contents. Refusal is harmless.
+            unsafe { libc::madvise(start.as_ptr().cast(), whole_pages, libc::MADV_HUGEPAGE) };
+        }
+        Self { start, layout }
+    }
+
+    pub fn start(&self) -> NonNull<u8> {
+        self.start
+    }
+
+    pub fn size(&self) -> usize {
+        self.layout.size()
+    }
+}
+
+impl Drop for Allocation {
+    fn drop(&mut self) {
+        // SAFETY: `new` allocated it with this layout.
+        unsafe { alloc::dealloc(self.start.as_ptr(), self.layout) }
+    }
+}
+
+/// Free blocks, linked through their first word.
+#[derive(Default)]
+pub struct FreeList {
+    first: Option<NonNull<u8>>,
+    len: usize,
+}
+
+// SAFETY: it owns the blocks, which are plain memory.
+unsafe impl Send for FreeList {}
+
+impl FreeList {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// # Safety
+    /// `block` is a pool's block that nobody else uses, and stays allocated while it is listed.
+    #[inline]
+    pub unsafe fn push(&mut self, block: NonNull<u8>) {
+        // SAFETY: the block is ours, and every size class fits and aligns a pointer.
+        unsafe { block.cast().write(self.first) };
+        self.first = Some(block);
+        self.len += 1;
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<NonNull<u8>> {
+        let block = self.first?;
+        // SAFETY: `push` wrote the link.
+        self.first = unsafe { block.cast().read() };
+        self.len -= 1;
+        Some(block)
+    }
+}
+
+struct Chunk {
+    memory: Allocation,
+    carved: usize,
+    in_use: usize,
+    free: FreeList,
+}
+
+impl Chunk {
+    fn take(&mut self, size: usize) -> Option<NonNull<u8>> {
+        let block = self.free.pop().or_else(|| {
+            let offset = self.carved;
+            (offset + size <= self.memory.size()).then(|| {
+                self.carved += size;
+                // SAFETY: the block lies inside the chunk.
+                unsafe { self.memory.start().add(offset) }
+            })
+        })?;
+        self.in_use += 1;
+        Some(block)
+    }
+}
+
+#[derive(Default)]
+pub struct SizeClass {
+    /// In order of address. Filling the lowest first lets the others drain.
+    chunks: Vec<Chunk>,
+    /// Every chunk before this one is full.
+    first_with_room: usize,
+    reserved: usize,
+}
+
+impl SizeClass {
+    /// The bytes held from the global allocator.
+    pub fn reserved(&self) -> usize {
+        self.reserved
+    }
+
+    pub fn blocks_in_use(&self) -> usize {
+        self.chunks.iter().map(|chunk| chunk.in_use).sum()
+    }
+
+    /// A block of `size` bytes, which is the same in every call.
+    pub fn take(&mut self, size: usize) -> NonNull<u8> {
+        loop {
+            match self.chunks.get_mut(self.first_with_room).map(|chunk| chunk.take(size)) {
+                Some(Some(block)) => return block,
+                Some(None) => self.first_with_room += 1,
+                None => self.grow(size),
+            }
+        }
+    }
+
+    fn grow(&mut self, size: usize) {
+        let memory = Allocation::new(self.reserved.clamp(size, HUGE_PAGE), MAX_ALIGN);
+        self.reserved += memory.size();
+        let place = self.chunks.partition_point(|chunk| chunk.memory.start() < memory.start());
+        self.chunks
+            .insert(place, Chunk { memory, carved: 0, in_use: 0, free: FreeList::default() });
+        self.first_with_room = place;
+    }
+
+    /// # Safety
+    /// `block` came from `take`, and nobody uses it any more.
+    pub unsafe fn give_back(&mut self, block: NonNull<u8>) {
+        let place = self.chunks.partition_point(|chunk| chunk.memory.start() <= block) - 1;
+        self.first_with_room = self.first_with_room.min(place);
+        let chunk = &mut self.chunks[place];
+        // SAFETY: the block is free, and the list goes with its chunk.
+        unsafe { chunk.free.push(block) };
+        chunk.in_use -= 1;
+        if chunk.in_use == 0 {
+            // One spare stops a class on the edge of a chunk from mapping it again and again.
+            let spare = chunk.memory.start();
+            self.release_empty_chunks(Some(spare));
+        }
+    }
+
+    pub fn release_empty_chunks(&mut self, spare: Option<NonNull<u8>>) {
+        self.chunks.retain(|chunk| chunk.in_use > 0 || Some(chunk.memory.start()) == spare);
+        self.reserved = self.chunks.iter().map(|chunk| chunk.memory.size()).sum();
+        self.first_with_room = 0;
+    }
+}

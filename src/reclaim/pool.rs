@@ -1,0 +1,215 @@
+//! An allocator for one layer's nodes, which frees them all when it drops.
+//!
+//! Small blocks come from size classes, through per-thread caches once the pool is large enough to
+//! be contended. Large blocks, and all of them when the pools are bypassed, are *loose*: each is an
+//! allocation of its own. A block's layout alone says which kind it is.
+
+use std::alloc::Layout;
+use std::collections::BTreeMap;
+use std::ptr::NonNull;
+
+use super::chunks::{Allocation, FreeList, MAX_ALIGN, SizeClass};
+use crate::sync::Sharded;
+use crate::sync::shim::{AtomicUsize, Lazy, Mutex, Ordering::Relaxed, lock};
+
+const FINE_STEP: usize = 16;
+const FINE_LIMIT: usize = 256;
+const POOLED_LIMIT: usize = if cfg!(loom) { FINE_LIMIT } else { 4096 };
+const FINE_CLASSES: usize = FINE_LIMIT / FINE_STEP;
+const CLASSES: usize = FINE_CLASSES + (POOLED_LIMIT - FINE_LIMIT) / MAX_ALIGN;
+/// A pool smaller than this has no caches.
+const CACHING_THRESHOLD: usize = 256 << 10;
+/// How many bytes move between a cache and its class at a time.
+const TRANSFER_BYTES: usize = 8 << 10;
+const TRANSFER_BLOCKS: usize = 32;
+
+#[derive(Clone, Copy)]
+struct Class(usize);
+
+impl Class {
+    #[inline]
+    fn of(layout: Layout) -> Option<Self> {
+        // Chunks are aligned to `MAX_ALIGN`, so a block is as aligned as its class's size.
+        match layout.pad_to_align().size().max(1) {
+            _ if layout.align() > MAX_ALIGN => None,
+            size if size <= FINE_LIMIT => Some(Self((size - 1) / FINE_STEP)),
+            size if size > POOLED_LIMIT => None,
+            size => Some(Self(FINE_CLASSES + (size - 1 - FINE_LIMIT) / MAX_ALIGN)),
+        }
+    }
+
+    #[inline]
+    fn size(self) -> usize {
+        match self.0.checked_sub(FINE_CLASSES) {
+            None => (self.0 + 1) * FINE_STEP,
+            Some(coarse) => FINE_LIMIT + (coarse + 1) * MAX_ALIGN,
+        }
+    }
+
+    #[inline]
+    fn transfer(self) -> usize {
+        (TRANSFER_BYTES / self.size()).min(TRANSFER_BLOCKS)
+    }
+}
+
+struct Cache([FreeList; CLASSES]);
+
+impl Default for Cache {
+    fn default() -> Self {
+        Self(std::array::from_fn(|_| FreeList::default()))
+    }
+}
+
+/// Locks are taken in the order cache, class.
+pub struct Pool {
+    caches: Sharded<Mutex<Cache>>,
+    classes: [Lazy<Mutex<SizeClass>>; CLASSES],
+    loose: Mutex<BTreeMap<usize, Allocation>>,
+    reserved: AtomicUsize,
+    bypassed: bool,
+}
+
+impl Pool {
+    pub fn new(bypassed: bool) -> Self {
+        Self {
+            caches: Sharded::default(),
+            classes: std::array::from_fn(|_| Lazy::default()),
+            loose: Mutex::default(),
+            reserved: AtomicUsize::new(0),
+            bypassed,
+        }
+    }
+
+    /// The bytes held from the global allocator.
+    #[inline]
+    pub fn reserved(&self) -> usize {
+        self.reserved.load(Relaxed)
+    }
+
+    #[inline]
+    fn class_of(&self, layout: Layout) -> Option<Class> {
+        Class::of(layout).filter(|_| !self.bypassed)
+    }
+
+    fn with_class<T>(&self, class: Class, change: impl FnOnce(&mut SizeClass) -> T) -> T {
+        let mut locked = lock(self.classes[class.0].force());
+        let before = locked.reserved();
+        let result = change(&mut locked);
+        if locked.reserved() != before {
+            self.reserved.fetch_add(locked.reserved().wrapping_sub(before), Relaxed);
+        }
+        result
+    }
+
+    pub fn allocate(&self, layout: Layout) -> NonNull<u8> {
+        let Some(class) = self.class_of(layout) else {
+            let memory = Allocation::new(layout.size(), layout.align());
+            let start = memory.start();
+            self.reserved.fetch_add(memory.size(), Relaxed);
+            lock(&self.loose).insert(start.addr().get(), memory);
+            return start;
+        };
+        if self.reserved() < CACHING_THRESHOLD {
+            return self.with_class(class, |blocks| blocks.take(class.size()));
+        }
+        let cached = &mut lock(self.caches.local()).0[class.0];
+        cached.pop().unwrap_or_else(|| {
+            self.with_class(class, |blocks| {
+                for _ in 1..class.transfer() {
+                    // SAFETY: the block is fresh, and keeps its chunk allocated.
+                    unsafe { cached.push(blocks.take(class.size())) };
+                }
+                blocks.take(class.size())
+            })
+        })
+    }
+
+    /// # Safety
+    /// `block` came from `allocate` with this layout, and nobody uses it any more.
+    pub unsafe fn free(&self, block: NonNull<u8>, layout: Layout) {
+        let Some(class) = self.class_of(layout) else {
+            let memory = lock(&self.loose).remove(&block.addr().get());
+            self.reserved.fetch_sub(memory.expect("block freed twice").size(), Relaxed);
+            return;
+        };
+        if self.reserved() < CACHING_THRESHOLD {
+            // SAFETY: the caller's promise.
+            return self.with_class(class, |blocks| unsafe { blocks.give_back(block) });
+        }
+        let cached = &mut lock(self.caches.local()).0[class.0];
+        // SAFETY: the caller's promise; a cached block keeps its chunk allocated.
+        unsafe { cached.push(block) };
+        if cached.len() >= 2 * class.transfer() {
+            // All of it goes, or the oldest blocks would keep their chunks for ever.
+            self.drain(class, cached);
+        }
+    }
+
+    fn drain(&self, class: Class, cached: &mut FreeList) {
+        self.with_class(class, |blocks| {
+            while let Some(block) = cached.pop() {
+                // SAFETY: a cache lists only free blocks of its class.
+                unsafe { blocks.give_back(block) };
+            }
+        });
+    }
+
+    /// Empties the caches, and returns every empty chunk to the global allocator.
+    pub fn trim(&self) {
+        for cache in self.caches.iter() {
+            for (class, cached) in lock(cache).0.iter_mut().enumerate() {
+                if cached.len() > 0 {
+                    self.drain(Class(class), cached);
+                }
+            }
+        }
+        for class in (0..CLASSES).filter(|&class| self.classes[class].get().is_some()) {
+            self.with_class(Class(class), |blocks| blocks.release_empty_chunks(None));
+        }
+    }
+
+    /// How many blocks are allocated and not freed. Exact at rest.
+    pub fn blocks_in_use(&self) -> usize {
+        let classes = self.classes.iter().filter_map(Lazy::get);
+        let taken: usize = classes.map(|blocks| lock(blocks).blocks_in_use()).sum();
+        let in_cache = |cache| lock::<Cache>(cache).0.iter().map(FreeList::len).sum::<usize>();
+        let cached: usize = self.caches.iter().map(in_cache).sum();
+        taken.saturating_sub(cached) + lock(&self.loose).len()
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blocks_are_aligned_and_disjoint_and_all_go_back() {
+        for bypassed in [false, true] {
+            let pool = Pool::new(bypassed);
+            let mut rng = fastrand::Rng::with_seed(2);
+            let mut blocks: Vec<_> = (0..20_000_u32)
+                .map(|number| {
+                    let largest = rng.choice([40, 300, 5000]).unwrap();
+                    let layout =
+                        Layout::from_size_align(rng.usize(1..largest), 1 << rng.u8(0..8)).unwrap();
+                    let block = pool.allocate(layout);
+                    assert!(block.addr().get().is_multiple_of(layout.align()));
+                    // SAFETY: the block is ours.
+                    unsafe { block.write_bytes(number as u8, layout.size()) };
+                    (block, layout, number as u8)
+                })
+                .collect();
+            assert_eq!(pool.blocks_in_use(), blocks.len());
+            rng.shuffle(&mut blocks);
+            for (block, layout, mark) in blocks {
+                // SAFETY: the block is ours and was filled above.
+                let bytes = unsafe { std::slice::from_raw_parts(block.as_ptr(), layout.size()) };
+                assert!(bytes.iter().all(|&byte| byte == mark));
+                // SAFETY: it is freed once, with its layout.
+                unsafe { pool.free(block, layout) };
+            }
+            pool.trim();
+            assert_eq!((pool.blocks_in_use(), pool.reserved()), (0, 0));
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! Replication strategies: how a new or vanished anchor reaches the search layer, and how many
+//! copies of that layer there are.
+
+mod direct;
+mod set;
+
+pub use direct::Direct;
+pub(crate) use set::{Replica, ReplicaSet, Strategy};
+
+/// A replication strategy. Sealed: name it in bounds, to be generic over compositions.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a replication strategy",
+    note = "use `replica::Direct`, `replica::Background` or `replica::PerNode`"
+)]
+pub trait Replication: Strategy {}
+
+#[diagnostic::do_not_recommend]
+impl<T: Strategy> Replication for T {}

@@ -1,0 +1,55 @@
+//! What the core asks of a replication strategy.
+
+use crate::data::list::Observer;
+use crate::reclaim::Arena;
+use crate::search::{Layer, Token};
+use crate::settings::Settings;
+use crate::sync::shim::Arc;
+
+/// One copy of the search layer, with its memory.
+pub struct Replica<L> {
+    pub layer: L,
+    pub arena: Arena,
+}
+
+impl<L: Layer> Replica<L> {
+    /// # Safety
+    /// `head` outlives the replica.
+    pub unsafe fn new(head: Token, settings: &Settings) -> Self {
+        let arena = Arena::new(settings);
+        // SAFETY: the caller's promise.
+        Self { layer: unsafe { L::new(head, &arena, settings) }, arena }
+    }
+}
+
+/// A public name's implementation for each search layer.
+pub trait Strategy: 'static {
+    type Set<L: Layer>: ReplicaSet<L>;
+}
+
+/// The replicas of one index, kept in step with the list that they observe.
+///
+/// # Safety
+/// A replica gets only tokens reported as linked, and drops a dead node's token before that of the
+/// node that absorbed it. A node is retired only when every replica has dropped its token. So a
+/// stale hint leads to nothing that has been freed.
+pub unsafe trait ReplicaSet<L: Layer>: Observer + Send + Sync + Sized + 'static {
+    /// `nodes` is the list's arena.
+    ///
+    /// # Safety
+    /// `head` is the head of that list.
+    unsafe fn new(head: Token, nodes: Arc<Arena>, settings: &Settings) -> Self;
+
+    /// The layer that the calling thread should search.
+    fn local(&self) -> &L;
+
+    fn replicas(&self) -> &[Replica<L>];
+
+    /// Runs after each write, when the writer holds no lock, and may make it help.
+    #[inline(always)]
+    fn after_write(&self, _guard: &crate::reclaim::Guard) {}
+
+    /// Returns when every change reported so far has reached every replica, and no thread of the
+    /// set is still pinned for one. The caller holds no lock.
+    fn settle(&self) {}
+}

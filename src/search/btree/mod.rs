@@ -1,0 +1,182 @@
+//! A B+tree over anchors, small enough to stay in cache, with optimistic lock coupling.
+//!
+//! - The root never moves: it grows by handing its entries to two new children and shrinks by
+//!   taking over its only child's. No node is empty.
+//! - A node's range changes only while both it and its parent are locked.
+//! - A leaf's first anchor may lie above the start of its range. A key in that gap gets the first
+//!   token, which is the owner's right neighbour.
+
+mod check;
+mod node;
+mod write;
+
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+
+use node::{FANOUT, Node};
+
+use super::{BATCH, Census, Layer, Layers, Token};
+use crate::InvariantError;
+use crate::key::shape::{Bytes, Shape, Words};
+use crate::reclaim::{Arena, Guard};
+use crate::settings::Settings;
+use crate::sync::{Latch, OPTIMISTIC_TRIES, Olc, Version};
+
+/// A 32-way B+tree over anchors.
+///
+/// Each node cuts off the prefix that its whole range shares, and searches the next eight bytes of
+/// its separators without branches. It reads more of a separator only on a tie.
+#[derive(Debug)]
+pub struct BTree<P = Olc>(PhantomData<P>);
+
+impl Layers for BTree<Olc> {
+    type ForWords = Tree<Words, 0>;
+    type ForBytes = Tree<Bytes, FANOUT>;
+}
+
+/// `TIES` is the length of a node's tie-breaking arrays, which the word shape does without.
+pub struct Tree<Sh, const TIES: usize> {
+    root: NonNull<Node<Sh, TIES>>,
+    /// The most entries in a node.
+    fanout: usize,
+}
+
+// SAFETY: the nodes hold only atomics, and live in an arena that outlives the tree.
+unsafe impl<Sh, const TIES: usize> Send for Tree<Sh, TIES> {}
+// SAFETY: as for `Send`.
+unsafe impl<Sh, const TIES: usize> Sync for Tree<Sh, TIES> {}
+
+/// A reader on its way down: the node to read next, and the version of the one that led to it.
+struct Descent<'g, Sh, const TIES: usize> {
+    node: &'g Node<Sh, TIES>,
+    above: (&'g Latch, Version),
+}
+
+enum Step {
+    Down,
+    Arrived(Token),
+    Disturbed,
+}
+
+impl<'g, Sh: Shape, const TIES: usize> Descent<'g, Sh, TIES> {
+    #[inline(always)]
+    fn from(root: &'g Node<Sh, TIES>) -> Self {
+        Self { node: root, above: (&root.latch, root.latch.peek()) }
+    }
+
+    #[inline(always)]
+    fn step(&mut self, key: &[u8]) -> Step {
+        let node = self.node;
+        let version = node.latch.peek();
+        if !(version.is_free() && self.above.0.validate(self.above.1)) {
+            return Step::Disturbed;
+        }
+        let (is_leaf, child) = (node.is_leaf(), node.child(node.route(key)));
+        if !node.latch.validate(version) {
+            return Step::Disturbed;
+        }
+        if is_leaf {
+            return Token::from_ptr(child).map_or(Step::Disturbed, Step::Arrived);
+        }
+        // SAFETY: validated as a child of a live inner node, under the guard that gave `'g`.
+        self.node = unsafe { Node::from_child(child) };
+        self.node.prefetch();
+        self.above = (&node.latch, version);
+        Step::Down
+    }
+}
+
+impl<Sh: Shape, const TIES: usize> Tree<Sh, TIES> {
+    #[inline]
+    fn root<'g>(&'g self, _: &'g Guard) -> &'g Node<Sh, TIES> {
+        // SAFETY: the root is never retired.
+        unsafe { self.root.as_ref() }
+    }
+
+    #[inline(always)]
+    fn try_seek(&self, key: &[u8], guard: &Guard) -> Option<Token> {
+        let mut descent = Descent::from(self.root(guard));
+        loop {
+            match descent.step(key) {
+                Step::Down => {}
+                Step::Arrived(token) => return Some(token),
+                Step::Disturbed => return None,
+            }
+        }
+    }
+
+    /// Tries again a few times, then couples shared locks.
+    #[cold]
+    fn seek_among_writers(&self, key: &[u8], guard: &Guard) -> Token {
+        if let Some(token) = (1..OPTIMISTIC_TRIES).find_map(|_| self.try_seek(key, guard)) {
+            return token;
+        }
+        let mut node = self.root(guard);
+        let mut _shared = node.latch.share();
+        loop {
+            let child = node.child(node.route(key));
+            if node.is_leaf() {
+                return Token::from_ptr(child).expect("no node is empty");
+            }
+            // SAFETY: a child of an inner node that is held. It cannot die while that is so.
+            node = unsafe { Node::from_child(child) };
+            _shared = node.latch.share();
+        }
+    }
+}
+
+// SAFETY: a token is returned only from a leaf that was validated, or held, while alive and holding
+// it, and `remove` takes it out of that leaf under the lock.
+unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
+    type Shape = Sh;
+
+    unsafe fn new(head: Token, arena: &Arena, settings: &Settings) -> Self {
+        let root = Node::new();
+        // SAFETY: the head outlives the tree.
+        root.fill(0, 0, &[unsafe { node::Entry::of_token::<Sh>(head, 0) }]);
+        Self { root: arena.place(root), fanout: settings.node_capacity.min(FANOUT) }
+    }
+
+    #[inline(always)]
+    fn seek(&self, key: &[u8], guard: &Guard) -> Token {
+        self.try_seek(key, guard).unwrap_or_else(|| self.seek_among_writers(key, guard))
+    }
+
+    #[inline]
+    fn seek_many(&self, keys: &[&[u8]], guard: &Guard, mut found: impl FnMut(usize, Token)) {
+        let mut descents: [_; BATCH] =
+            std::array::from_fn(|_| Some(Descent::from(self.root(guard))));
+        let mut under_way = keys.len().min(BATCH);
+        while under_way > 0 {
+            for (index, (key, descent)) in keys.iter().zip(&mut descents).enumerate() {
+                let token = match descent.as_mut().map(|descent| descent.step(key)) {
+                    None | Some(Step::Down) => continue,
+                    Some(Step::Arrived(token)) => token,
+                    Some(Step::Disturbed) => self.seek_among_writers(key, guard),
+                };
+                found(index, token);
+                *descent = None;
+                under_way -= 1;
+            }
+        }
+    }
+
+    unsafe fn insert(&self, token: Token, arena: &Arena, guard: &Guard) {
+        // SAFETY: the caller's promise.
+        unsafe { self.write(write::Change::Insert, token, arena, guard) }
+    }
+
+    unsafe fn remove(&self, token: Token, arena: &Arena, guard: &Guard) {
+        // SAFETY: the caller's promise.
+        unsafe { self.write(write::Change::Remove, token, arena, guard) }
+    }
+
+    fn check(&self, guard: &Guard) -> Result<Census, InvariantError> {
+        let mut census = Census::default();
+        self.root(guard).check(node::Span::ALL, self.fanout, &mut census)?;
+        Ok(census)
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+super::suite::layer_suite!(olc: BTree<Olc>);

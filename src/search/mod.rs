@@ -1,0 +1,35 @@
+//! Search layers: maps from anchors to data nodes, which say where to start looking for a key.
+//!
+//! A search layer is only a hint. It may lag behind the data layer or be off by some nodes, and
+//! the index still answers correctly, only more slowly.
+
+mod btree;
+mod layer;
+#[cfg(all(test, not(loom)))]
+mod suite;
+
+pub use btree::BTree;
+pub(crate) use layer::{BATCH, Census, Layer, Layers, Token};
+
+use crate::sync::Olc;
+
+/// A search layer with a sync policy that it supports. Sealed: name it in bounds, to be generic
+/// over compositions.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a search layer with a sync policy that it supports",
+    note = "`BTree` takes `Olc`"
+)]
+pub trait Search: Layers {}
+
+#[diagnostic::do_not_recommend]
+impl<T: Layers> Search for T {}
+
+/// The search layer that measures fastest for the key type. Which one may change between releases.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Auto;
+
+impl Layers for Auto {
+    type ForWords = <BTree<Olc> as Layers>::ForWords;
+    type ForBytes = <BTree<Olc> as Layers>::ForBytes;
+}

@@ -1,0 +1,39 @@
+//! What the builder decides, in the form that the parts read.
+
+use std::hash::{BuildHasher, RandomState};
+use std::num::NonZeroUsize;
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// Seeds every hash of one index.
+    pub seed: u64,
+    /// How many replicas the user asked for.
+    pub replicas: Option<NonZeroUsize>,
+    /// Whether retired memory is freed before the index drops.
+    pub frees_early: bool,
+    /// Whether every key is an anchor. A search layer should then read anchors through its tokens
+    /// rather than copy them.
+    pub anchors_are_keys: bool,
+    /// For tests: the most entries in a node of either layer, if below the part's own limit. At
+    /// least 4.
+    pub node_capacity: usize,
+    /// For tests: whether every block comes straight from the global allocator.
+    pub bypass_pools: bool,
+    /// For tests: the bits of each hash that parts may use.
+    pub hash_mask: u64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            // Loom replays a run many times and needs each to be the same.
+            seed: if cfg!(loom) { 0 } else { RandomState::new().hash_one(()) },
+            replicas: None,
+            frees_early: true,
+            anchors_are_keys: false,
+            node_capacity: usize::MAX,
+            bypass_pools: cfg!(any(loom, layered_index_no_pools)),
+            hash_mask: u64::MAX,
+        }
+    }
+}

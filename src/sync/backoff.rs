@@ -1,0 +1,23 @@
+//! Waiting for another thread: spin briefly, then give up the core, since the thread that is
+//! waited for may need it.
+
+/// The state of one wait.
+#[derive(Default)]
+pub struct Backoff(crossbeam_utils::Backoff);
+
+impl Backoff {
+    #[inline]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Waits a little longer than last time.
+    #[inline]
+    pub fn wait(&self) {
+        if cfg!(loom) {
+            super::shim::thread::yield_now();
+        } else {
+            self.0.snooze();
+        }
+    }
+}

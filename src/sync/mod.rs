@@ -1,0 +1,50 @@
+//! Sync policies: how a layer's readers and writers keep out of each other's way.
+//!
+//! A policy is a type parameter of a search layer or a node layout, as in `Art<Rowex>`. Writers
+//! always lock what they change; the policies differ in what readers do.
+
+mod backoff;
+mod latch;
+mod sharded;
+pub(crate) mod shim;
+pub(crate) mod vector;
+
+pub(crate) use backoff::Backoff;
+pub(crate) use latch::{Held, Latch, OPTIMISTIC_TRIES, Reads, Version, abort_on_panic};
+pub(crate) use sharded::Sharded;
+
+/// Optimistic lock coupling: a reader notes a node's version, reads, and starts again if the
+/// version has moved. It writes no shared memory, but waits while a writer holds the node.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Olc;
+
+/// Read-optimised write exclusion: writers lock against each other and keep every intermediate
+/// state readable, so a reader never waits for one.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Rowex;
+
+pub(crate) use policy::InPlace;
+
+mod policy {
+    use super::{Olc, Reads, Rowex};
+
+    /// What a policy asks of a node's readers.
+    pub trait Policy: Send + Sync + 'static {
+        const READS: Reads;
+    }
+
+    /// A policy whose readers never act on a half-changed node, so writers may change it freely.
+    pub trait InPlace: Policy {}
+
+    impl Policy for Olc {
+        const READS: Reads = Reads::Optimistic;
+    }
+
+    impl InPlace for Olc {}
+
+    impl Policy for Rowex {
+        const READS: Reads = Reads::NonBlocking;
+    }
+}

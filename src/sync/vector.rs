@@ -1,0 +1,181 @@
+//! The one switch point between x86-64 instructions and their portable twins.
+//!
+//! Small byte arrays that are read optimistically live in `AtomicU64`s, lane `i` in bits
+//! `8 * (i % 8)..` of word `i / 8`. A vector load over them is assembly, which the compiler must
+//! treat as the relaxed load of each word that it is. `--cfg layered_index_portable` picks the
+//! twins on any target.
+
+use super::shim::{AtomicU64, Ordering::Relaxed};
+
+pub const CACHE_LINE: usize = 64;
+
+/// `8 * WORDS` bytes that can be searched all at once. `WORDS` is even and at most 8.
+#[repr(transparent)]
+pub struct Lanes<const WORDS: usize>([AtomicU64; WORDS]);
+
+impl<const WORDS: usize> Default for Lanes<WORDS> {
+    #[inline]
+    fn default() -> Self {
+        const { assert!(WORDS.is_multiple_of(2) && WORDS <= 8) };
+        Self(std::array::from_fn(|_| AtomicU64::new(0)))
+    }
+}
+
+impl<const WORDS: usize> Lanes<WORDS> {
+    #[inline]
+    pub fn get(&self, lane: usize) -> u8 {
+        (self.0[lane / 8].load(Relaxed) >> (lane % 8 * 8)) as u8
+    }
+
+    /// Sets one lane. Writers must exclude each other.
+    #[inline]
+    pub fn set(&self, lane: usize, byte: u8) {
+        let (word, shift) = (&self.0[lane / 8], lane % 8 * 8);
+        word.store(word.load(Relaxed) & !(0xFF << shift) | u64::from(byte) << shift, Relaxed);
+    }
+
+    /// Drops one lane, moving those after it down. Writers must exclude each other.
+    #[inline]
+    pub fn close_up(&self, lane: usize) {
+        let mut carried = 0;
+        for (index, word) in self.0.iter().enumerate().rev() {
+            let old = word.load(Relaxed);
+            let kept_bits = 8 * lane.saturating_sub(8 * index) as u32;
+            let moved = u64::MAX.unbounded_shl(kept_bits);
+            word.store(old & !moved | (old >> 8 | carried) & moved, Relaxed);
+            carried = old << 56;
+        }
+    }
+
+    /// Copies out every lane.
+    #[inline]
+    pub fn load<const LANES: usize>(&self) -> [u8; LANES] {
+        const { assert!(LANES == 8 * WORDS) };
+        let mut bytes = [0; LANES];
+        for (eight, word) in bytes.as_chunks_mut().0.iter_mut().zip(&self.0) {
+            *eight = word.load(Relaxed).to_le_bytes();
+        }
+        bytes
+    }
+
+    /// Sets every lane. Writers must exclude each other.
+    #[inline]
+    pub fn store<const LANES: usize>(&self, bytes: &[u8; LANES]) {
+        const { assert!(LANES == 8 * WORDS) };
+        for (eight, word) in bytes.as_chunks().0.iter().zip(&self.0) {
+            word.store(u64::from_le_bytes(*eight), Relaxed);
+        }
+    }
+
+    /// A mask with bit `i` set where lane `i` equals `byte`.
+    #[inline]
+    pub fn equal(&self, byte: u8) -> u64 {
+        chosen::equal(&self.0, byte)
+    }
+}
+
+/// Starts to load the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    chosen::prefetch(address.cast());
+}
+
+/// Starts to load `lines` cache lines from `address` on.
+#[inline(always)]
+pub fn prefetch_lines<T>(address: *const T, lines: usize) {
+    for line in 0..lines {
+        prefetch(address.wrapping_byte_add(line * CACHE_LINE));
+    }
+}
+
+#[cfg(not(all(target_arch = "x86_64", not(any(loom, miri, layered_index_portable)))))]
+use portable as chosen;
+#[cfg(all(target_arch = "x86_64", not(any(loom, miri, layered_index_portable))))]
+use sse2 as chosen;
+
+#[cfg(all(target_arch = "x86_64", not(any(loom, miri, layered_index_portable))))]
+mod sse2 {
+    use std::arch::asm;
+    use std::arch::x86_64::*;
+
+    use super::AtomicU64;
+
+    #[inline(always)]
+    fn load(pair: &[AtomicU64; 2]) -> __m128i {
+        let vector;
+        // SAFETY: the reference makes 16 bytes readable, and no byte that the load returns is one
+        // that a relaxed load of its word could not have returned.
+        unsafe {
+            asm!(
+                "movdqu {vector}, [{pair}]",
+                pair = in(reg) pair.as_ptr(),
+                vector = out(xmm_reg) vector,
+                options(readonly, nostack, preserves_flags),
+            );
+        }
+        vector
+    }
+
+    #[inline(always)]
+    pub fn equal<const WORDS: usize>(words: &[AtomicU64; WORDS], byte: u8) -> u64 {
+        let mut mask = 0;
+        for (index, pair) in words.as_chunks().0.iter().enumerate() {
+            // SAFETY: every x86-64 processor has SSE2.
+            let bits = unsafe {
+                _mm_movemask_epi8(_mm_cmpeq_epi8(load(pair), _mm_set1_epi8(byte.cast_signed())))
+            };
+            mask |= u64::from(bits.cast_unsigned()) << (16 * index);
+        }
+        mask
+    }
+
+    #[inline(always)]
+    pub fn prefetch(address: *const i8) {
+        // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
+        unsafe { _mm_prefetch(address, _MM_HINT_T0) }
+    }
+}
+
+#[allow(dead_code)] // Beside the vector code, only its test uses the twin.
+mod portable {
+    use super::{AtomicU64, Relaxed};
+
+    #[inline]
+    pub fn equal<const WORDS: usize>(words: &[AtomicU64; WORDS], byte: u8) -> u64 {
+        const LOW_SEVEN: u64 = 0x7F7F_7F7F_7F7F_7F7F;
+        /// Moves the top bit of byte `i` to bit `56 + i`.
+        const GATHER: u64 = 0x0002_0408_1020_4081;
+        let mut mask = 0;
+        for (index, word) in words.iter().enumerate() {
+            let differs = word.load(Relaxed) ^ u64::from_ne_bytes([byte; 8]);
+            let zero_bytes = !(((differs & LOW_SEVEN) + LOW_SEVEN) | differs | LOW_SEVEN);
+            mask |= zero_bytes.wrapping_mul(GATHER) >> 56 << (8 * index);
+        }
+        mask
+    }
+
+    #[inline(always)]
+    pub fn prefetch(_address: *const i8) {}
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_twins_find_exactly_the_equal_lanes() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let alphabet = [0, 1, 0x7F, 0x80, 0x81, 0xFE, 0xFF];
+        for _ in 0..500 {
+            let bytes: [u8; 64] = std::array::from_fn(|_| rng.choice(alphabet).unwrap());
+            let lanes = Lanes::<8>::default();
+            (0..64).for_each(|lane| lanes.set(lane, bytes[lane]));
+            assert_eq!(lanes.load(), bytes);
+            for byte in alphabet {
+                let expected = (0..64).filter(|&i| bytes[i] == byte).map(|i| 1 << i).sum::<u64>();
+                assert_eq!(lanes.equal(byte), expected);
+                assert_eq!(portable::equal(&lanes.0, byte), expected);
+            }
+        }
+    }
+}
