@@ -5,8 +5,11 @@ mod suite;
 
 use layered_index::reclaim::*;
 use layered_index::replica::*;
-use layered_index::{data, search};
+use layered_index::sync::*;
+use layered_index::{data, data::*, search, search::*};
 
 suite::conformance! {
     map: search::Auto, data::Auto, Direct, Epoch;
+    btree_slotted: BTree<Olc>, Slotted<RwLock>, Direct, Epoch;
+    btree_single: BTree<Olc>, Single<Rowex>, Direct, Epoch;
 }

@@ -65,7 +65,7 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     /// A summary of the node's upper bound, if the layout keeps one.
     fn fence(&self) -> Option<&Fence>;
 
-    fn len(&self) -> usize;
+    fn len(node: Node<'_, Self>) -> usize;
 
     /// Starts to load what `find` will read, without reading the node.
     fn prefetch(node: Node<'_, Self>, hash: u64);
@@ -85,7 +85,7 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     /// Fills `out` with the entries from the rank `first` on.
     fn read(node: Node<'_, Self>, first: usize, out: &mut [Self::Entry]);
 
-    /// The bytes that the node's entries leave off the front of their keys.
+    /// The bytes that the node's entries leave off the front of their keys. None in the word shape.
     fn prefix<'g>(node: Node<'g, Self>) -> &'g [u8];
 
     fn value(entry: &Self::Entry) -> Word;

@@ -7,11 +7,13 @@ mod fence;
 mod layout;
 pub(crate) mod list;
 mod node;
+mod single;
 mod slotted;
 
 pub(crate) use fence::Fence;
 pub(crate) use layout::{Context, Layout, Layouts, Probe, Word};
 pub(crate) use node::{Node, Side};
+pub use single::Single;
 pub use slotted::Slotted;
 
 use crate::sync::Olc;
@@ -20,7 +22,7 @@ use crate::sync::Olc;
 /// compositions.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a node layout with a sync policy that it supports",
-    note = "`Slotted` takes `Olc`"
+    note = "`Slotted` and `Tagged` take `Olc` or `RwLock`, `Sorted` also takes `Rcu`, and `Single` takes `Olc` or `Rowex`"
 )]
 pub trait Data: Layouts {}
 

@@ -14,7 +14,7 @@ use crate::key::shape::{Shape, WORD_LEN, common_prefix};
 use crate::reclaim::{Arena, Block, Guard, Record};
 use crate::search::Token;
 use crate::sync::Latch;
-use crate::sync::shim::{AtomicPtr, Ordering::*};
+use crate::sync::shim::{AtomicBool, AtomicPtr, Ordering::*};
 use crate::sync::vector::{CACHE_LINE, prefetch, prefetch_lines};
 
 #[repr(C)]
@@ -23,6 +23,8 @@ struct Cell<L> {
     latch: Latch,
     next: AtomicPtr<Cell<L>>,
     prev: AtomicPtr<Cell<L>>,
+    /// The anchor's record starts in the padding after this.
+    flag: AtomicBool,
 }
 
 /// Where a key lies in relation to a node's range.
@@ -54,10 +56,11 @@ impl<L> PartialEq for Node<'_, L> {
 }
 
 impl<'g, L: Layout> Node<'g, L> {
-    const ANCHOR_OFFSET: usize = size_of::<Cell<L>>();
+    const ANCHOR_OFFSET: usize =
+        (std::mem::offset_of!(Cell<L>, flag) + size_of::<AtomicBool>()).next_multiple_of(2);
 
     fn memory(anchor_len: usize) -> alloc::Layout {
-        let size = Self::ANCHOR_OFFSET + Record::size(anchor_len);
+        let size = size_of::<Cell<L>>().max(Self::ANCHOR_OFFSET + Record::size(anchor_len));
         alloc::Layout::from_size_align(size, L::ALIGN.max(align_of::<Cell<L>>()))
             .expect("the alignment is a power of two")
     }
@@ -72,8 +75,9 @@ impl<'g, L: Layout> Node<'g, L> {
                 latch: Latch::default(),
                 next: AtomicPtr::new(ptr::null_mut()),
                 prev: AtomicPtr::new(cell.as_ptr()),
+                flag: AtomicBool::new(false),
             });
-            Record::write(cell.add(1).cast(), anchor);
+            Record::write(cell.byte_add(Self::ANCHOR_OFFSET).cast(), anchor);
         }
         Self { cell, guard: PhantomData }
     }
@@ -82,15 +86,16 @@ impl<'g, L: Layout> Node<'g, L> {
     /// `token` is of a node with this layout, which is not freed during `'g`.
     #[inline(always)]
     pub(super) unsafe fn from_token(token: Token) -> Self {
-        // SAFETY: a token points just past its node's cell.
-        let cell = unsafe { NonNull::new_unchecked(token.as_ptr().cast::<Cell<L>>().sub(1)) };
+        // SAFETY: a token points to the record in its node's block.
+        let cell =
+            unsafe { NonNull::new_unchecked(token.as_ptr().sub(Self::ANCHOR_OFFSET).cast()) };
         Self { cell, guard: PhantomData }
     }
 
     #[inline(always)]
     pub fn token(self) -> Token {
         // SAFETY: the record follows the cell, in the same block.
-        Token(Record::at(unsafe { self.cell.add(1) }.cast()))
+        Token(Record::at(unsafe { self.cell.byte_add(Self::ANCHOR_OFFSET) }.cast()))
     }
 
     pub(super) fn block(self) -> Block {
@@ -106,6 +111,18 @@ impl<'g, L: Layout> Node<'g, L> {
     #[inline(always)]
     pub fn body(self) -> &'g L {
         &self.cell().body
+    }
+
+    /// The number of entries.
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        L::len(self)
+    }
+
+    /// A bit for the layout, at first clear. Here it takes no room; in a small body it would.
+    #[inline(always)]
+    pub fn flag(self) -> &'g AtomicBool {
+        &self.cell().flag
     }
 
     #[inline(always)]

@@ -10,7 +10,7 @@ use crate::settings::Settings;
 /// The most keys in one call of [`Layer::seek_many`].
 pub const BATCH: usize = 16;
 
-/// A data node, known by the record of its anchor. Its address is a multiple of 8.
+/// A data node, known by the record of its anchor. Its address is even.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 #[repr(transparent)]
 pub struct Token(pub Record);

@@ -17,7 +17,7 @@ use crate::sync::Olc;
 /// over compositions.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a search layer with a sync policy that it supports",
-    note = "`BTree` takes `Olc`"
+    note = "`Art` takes `Olc`, `Rowex`, `Rcu` or `RwLock`; every other search layer takes `Olc` or `Rcu`"
 )]
 pub trait Search: Layers {}
 

@@ -25,10 +25,24 @@ pub struct Olc;
 #[non_exhaustive]
 pub struct Rowex;
 
-pub(crate) use policy::InPlace;
+/// Read-copy-update: a writer changes a copy and then publishes it, so a reader never waits for one.
+///
+/// A search layer keeps two whole copies, and its writers take turns. A layout copies a node's
+/// entries for each write.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Rcu;
+
+/// Reader-writer locks: a reader holds each node in shared mode, and so never starts again. It
+/// writes to every lock that it passes, which scales poorly when threads read the same nodes.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct RwLock;
+
+pub(crate) use policy::{InPlace, Policy};
 
 mod policy {
-    use super::{Olc, Reads, Rowex};
+    use super::{Olc, Rcu, Reads, Rowex, RwLock};
 
     /// What a policy asks of a node's readers.
     pub trait Policy: Send + Sync + 'static {
@@ -43,6 +57,16 @@ mod policy {
     }
 
     impl InPlace for Olc {}
+
+    impl Policy for RwLock {
+        const READS: Reads = Reads::Shared;
+    }
+
+    impl InPlace for RwLock {}
+
+    impl Policy for Rcu {
+        const READS: Reads = Reads::NonBlocking;
+    }
 
     impl Policy for Rowex {
         const READS: Reads = Reads::NonBlocking;

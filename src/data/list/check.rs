@@ -26,7 +26,7 @@ impl<L: Layout> List<L> {
             census.blocks += 1 + L::check(node)?;
             self.check_keys(node)?;
             census.tokens.push(node.token());
-            entries += node.body().len();
+            entries += node.len();
         }
         Ok((census, entries))
     }
@@ -37,7 +37,7 @@ impl<L: Layout> List<L> {
         let fence = node.body().fence();
         let fence_is_right = fence.is_none_or(|fence| fence.is_at::<L::Shape>(anchor, upper));
         ensure!(fence_is_right, "a node's fence is not at the next anchor");
-        let len = node.body().len();
+        let len = node.len();
         ensure!(len <= self.capacity, "a node holds {len} entries");
 
         let mut previous: Option<KeyBuf> = None;

@@ -49,7 +49,7 @@ pub(super) fn key_at<L: Layout>(node: Node<'_, L>, rank: usize) -> KeyBuf {
 
 /// The cut near the middle whose separator is shortest, and of those the nearest to the middle.
 fn best_cut<L: Layout>(node: Node<'_, L>) -> usize {
-    let len = node.body().len();
+    let len = node.len();
     let (middle, reach) = (len / 2, len / 8);
     let [mut below, mut above] = [&mut KeyBuf::new(), &mut KeyBuf::new()];
     write_suffix_at(node, middle - reach - 1, above);
@@ -64,7 +64,7 @@ fn best_cut<L: Layout>(node: Node<'_, L>) -> usize {
 
 /// The rank at which a locked node without room for `key` splits, and the new node's anchor.
 fn plan_split<L: Layout>(node: Node<'_, L>, key: &[u8]) -> (usize, KeyBuf) {
-    let len = node.body().len();
+    let len = node.len();
     if L::CAPACITY == 1 {
         return (len, KeyBuf::from_slice(key));
     }
@@ -149,10 +149,10 @@ impl<L: Layout> List<L> {
     }
 
     fn worth_merging(&self, left: Node<'_, L>, right: Node<'_, L>) -> bool {
-        let right_len = right.body().len();
+        let right_len = right.len();
         right_len == 0
             || L::CAPACITY > 1 && {
-                let left_len = left.body().len();
+                let left_len = left.len();
                 left_len == 0 || left_len + right_len <= self.capacity / 2
             }
     }

@@ -107,7 +107,7 @@ fn cut_of<L: Layout>(node: Node<'_, L>, bound: Bound<&[u8]>, side: Side, is_uppe
         (Side::Before, _) => 0,
         (Side::Inside, Bound::Included(key)) => L::rank(node, key, is_upper),
         (Side::Inside, Bound::Excluded(key)) => L::rank(node, key, !is_upper),
-        _ => node.body().len(),
+        _ => node.len(),
     }
 }
 
@@ -270,7 +270,7 @@ impl<L: Layout> List<L> {
         for node in std::iter::successors(Some(self.head(&guard)), |node| node.next()) {
             // SAFETY: the exclusive borrow stands for the lock.
             unsafe { L::put_in_order(node) };
-            let len = node.body().len();
+            let len = node.len();
             for first in (0..len).step_by(RUN) {
                 let entries = &mut buffer[..RUN.min(len - first)];
                 L::read(node, first, entries);

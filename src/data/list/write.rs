@@ -92,7 +92,7 @@ impl<L: Layout> List<L> {
         if L::CAPACITY == 1 {
             L::Shape::compare(key, node.anchor()).is_eq()
         } else {
-            node.body().len() < self.capacity
+            node.len() < self.capacity
         }
     }
 
@@ -115,7 +115,7 @@ impl<L: Layout> List<L> {
         let cx = self.context(guard);
         // SAFETY: the node is locked, and `find` gave the place.
         abort_on_panic(|| unsafe { L::remove(node, place, cx) });
-        let is_sparse = node.body().len() <= self.capacity / 4;
+        let is_sparse = node.len() <= self.capacity / 4;
         drop(held);
         if is_sparse {
             self.merge_around(node, observer, cx);

@@ -118,6 +118,11 @@ impl<K: Suffix, P: InPlace> Body<K, P> {
     }
 
     #[inline(always)]
+    fn len(&self) -> usize {
+        self.len.load(Relaxed).into()
+    }
+
+    #[inline(always)]
     fn sorted(&self) -> usize {
         self.sorted.load(Relaxed).into()
     }
@@ -174,8 +179,8 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
     }
 
     #[inline(always)]
-    fn len(&self) -> usize {
-        self.len.load(Relaxed).into()
+    fn len(node: Node<'_, Self>) -> usize {
+        node.body().len()
     }
 
     #[inline(always)]
