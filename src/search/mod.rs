@@ -5,11 +5,13 @@
 
 mod btree;
 mod layer;
+mod rcu;
 #[cfg(all(test, not(loom)))]
 mod suite;
 
 pub use btree::BTree;
 pub(crate) use layer::{BATCH, Census, Layer, Layers, Token};
+pub(crate) use rcu::TwoCopies;
 
 use crate::sync::Olc;
 

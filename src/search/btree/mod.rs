@@ -15,12 +15,12 @@ use std::ptr::NonNull;
 
 use node::{FANOUT, Node};
 
-use super::{BATCH, Census, Layer, Layers, Token};
+use super::{BATCH, Census, Layer, Layers, Token, TwoCopies};
 use crate::InvariantError;
 use crate::key::shape::{Bytes, Shape, Words};
 use crate::reclaim::{Arena, Guard};
 use crate::settings::Settings;
-use crate::sync::{Latch, OPTIMISTIC_TRIES, Olc, Version};
+use crate::sync::{Latch, OPTIMISTIC_TRIES, Olc, Rcu, Version};
 
 /// A 32-way B+tree over anchors.
 ///
@@ -32,6 +32,11 @@ pub struct BTree<P = Olc>(PhantomData<P>);
 impl Layers for BTree<Olc> {
     type ForWords = Tree<Words, 0>;
     type ForBytes = Tree<Bytes, FANOUT>;
+}
+
+impl Layers for BTree<Rcu> {
+    type ForWords = TwoCopies<Tree<Words, 0>>;
+    type ForBytes = TwoCopies<Tree<Bytes, FANOUT>>;
 }
 
 /// `TIES` is the length of a node's tie-breaking arrays, which the word shape does without.
@@ -180,3 +185,5 @@ unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
 
 #[cfg(all(test, not(loom)))]
 super::suite::layer_suite!(olc: BTree<Olc>);
+#[cfg(all(test, not(loom)))]
+super::suite::layer_suite!(rcu: BTree<Rcu>);
