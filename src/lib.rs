@@ -15,6 +15,7 @@
 //! a [replication strategy](replica) and a [reclamation policy](reclaim) complete it. [`Map`] and
 //! the other presets are aliases for particular choices, and all share one interface.
 
+mod counters;
 pub mod data;
 mod error;
 mod index;
@@ -26,7 +27,10 @@ pub mod search;
 mod settings;
 pub mod sync;
 
+#[cfg(feature = "counters")]
+pub use counters::Counters;
 pub use error::InvariantError;
 pub use index::{Builder, Entry, Index, Iter, Ref};
+pub use index::{LayerStats, Stats};
 pub use key::{AsKey, Key, KeyRange, MAX_KEY_LEN};
 pub use presets::*;

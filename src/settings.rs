@@ -11,6 +11,8 @@ pub struct Settings {
     pub replicas: Option<NonZeroUsize>,
     /// Whether retired memory is freed before the index drops.
     pub frees_early: bool,
+    /// The bytes of each value's box. Zero if values are inline.
+    pub value_size: usize,
     /// Whether every key is an anchor. A search layer should then read anchors through its tokens
     /// rather than copy them.
     pub anchors_are_keys: bool,
@@ -30,6 +32,7 @@ impl Default for Settings {
             seed: if cfg!(loom) { 0 } else { RandomState::new().hash_one(()) },
             replicas: None,
             frees_early: true,
+            value_size: 0,
             anchors_are_keys: false,
             node_capacity: usize::MAX,
             bypass_pools: cfg!(any(loom, layered_index_no_pools)),

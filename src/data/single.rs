@@ -8,6 +8,7 @@ use std::marker::PhantomData;
 
 use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
 use crate::InvariantError;
+use crate::counters::{Event, count};
 use crate::key::KeyBuf;
 use crate::key::shape::{Bytes, Shape, Words};
 use crate::sync::shim::{AtomicU64, Ordering::*};
@@ -74,9 +75,11 @@ unsafe impl<Sh: Shape, P: Policy> Layout for Body<Sh, P> {
 
     #[inline(always)]
     fn find(node: Node<'_, Self>, probe: Probe<'_>) -> Option<(usize, Word)> {
+        count(Event::KeyProbe);
         let is_anchor = Sh::compare(probe.key, node.anchor()).is_eq();
         // Acquire pairs with the Release in `replace`, and makes a boxed value readable.
-        (is_anchor && node.len() == 1).then(|| (0, node.body().value.load(Acquire)))
+        let found = (is_anchor && node.len() == 1).then(|| (0, node.body().value.load(Acquire)));
+        found.inspect(|_| count(Event::KeyHit))
     }
 
     #[inline(always)]

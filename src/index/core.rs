@@ -5,6 +5,7 @@
 
 use std::ops::{Bound, ControlFlow};
 
+use crate::counters::{Event, Totals, count};
 use crate::data::list::{Direction, Expect, Found, List};
 use crate::data::{Layout, Node, Probe, Word};
 use crate::key::{Bounds, MAX_KEY_LEN};
@@ -26,7 +27,10 @@ pub struct Core<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> {
     pub(super) old_values: Retired<Word>,
     /// `None` if values are inline.
     pub(super) drop_value: Option<DropValue>,
+    pub(super) value_size: usize,
     pub(super) frees_early: bool,
+    /// Each operation that seeks starts with `counters.operation()`.
+    pub(super) counters: Totals,
 }
 
 impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
@@ -41,7 +45,9 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
             counts: Sharded::default(),
             old_values: Retired::default(),
             drop_value,
+            value_size: settings.value_size,
             frees_early: settings.frees_early,
+            counters: Totals::default(),
         }
     }
 
@@ -53,6 +59,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     /// A node near `key`.
     #[inline(always)]
     fn seek<'g>(&'g self, key: &[u8], guard: &'g Guard) -> Node<'g, L> {
+        count(Event::Seek);
         // SAFETY: the layer had not dropped the token when `guard` was made, and the replica set
         // retires no node before that.
         unsafe { self.list.node(self.replicas.local().seek(key, guard), guard) }
@@ -69,6 +76,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
 
     #[inline]
     pub fn get(&self, key: &[u8], guard: &Guard) -> Option<Word> {
+        let _operation = self.counters.operation();
         let (hint, probe) = self.aim(key, guard);
         self.list.get(hint, probe)
     }
@@ -76,8 +84,10 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     /// Looks up at most [`BATCH`] keys, overlapping their cache misses.
     #[inline]
     pub fn get_batch(&self, keys: &[&[u8]], guard: &Guard, mut found: impl FnMut(usize, Word)) {
+        let _operation = self.counters.operation();
         let mut hints = [(self.list.head(guard), 0); BATCH];
         self.replicas.local().seek_many(keys, guard, |index, token| {
+            count(Event::Seek);
             // SAFETY: as in `seek`.
             let hint = unsafe { self.list.node(token, guard) };
             let hash = self.list.probe(keys[index]).hash;
@@ -105,6 +115,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         guard: &Guard,
     ) -> Result<Option<Word>, Option<Word>> {
         debug_assert!(key.len() <= MAX_KEY_LEN);
+        let _operation = self.counters.operation();
         let (hint, probe) = self.aim(key, guard);
         L::prefetch_for_write(hint);
         let old = self.list.put(hint, probe, (expect, value), &self.replicas, guard)?;
@@ -119,6 +130,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     /// caller follows it with [`Core::tidy`].
     #[inline]
     pub fn remove(&self, key: &[u8], expect: Expect, guard: &Guard) -> Result<Word, Option<Word>> {
+        let _operation = self.counters.operation();
         let (hint, probe) = self.aim(key, guard);
         L::prefetch_for_write(hint);
         let old = self.list.remove(hint, probe, expect, &self.replicas, guard)?;
@@ -149,6 +161,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         guard: &Guard,
         mut visit: impl FnMut(Found<'_, L>) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
+        let _operation = self.counters.operation();
         let hint = match direction.start(bounds) {
             Bound::Included(key) | Bound::Excluded(key) => self.seek(key, guard),
             Bound::Unbounded => self.list.end(direction, guard),

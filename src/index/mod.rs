@@ -22,6 +22,7 @@ mod core;
 mod iter;
 mod point;
 mod scan;
+mod stats;
 mod upkeep;
 mod value;
 
@@ -31,6 +32,7 @@ use std::ptr::NonNull;
 pub use builder::Builder;
 pub use iter::Iter;
 pub use scan::Entry;
+pub use stats::{LayerStats, Stats};
 pub use value::Ref;
 
 use self::core::Core;
@@ -139,7 +141,8 @@ where
     }
 
     fn with_settings(settings: Settings) -> Self {
-        let settings = Settings { frees_early: G::FREES_EARLY, ..settings };
+        let value_size = if value::is_inline::<V>() { 0 } else { size_of::<V>() };
+        let settings = Settings { frees_early: G::FREES_EARLY, value_size, ..settings };
         let (core, drop_core) = if const { is_word::<K>() } {
             erase(WordCore::<S, D, R>::new(settings, value::dropper::<V>()))
         } else {

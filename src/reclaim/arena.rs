@@ -85,6 +85,11 @@ impl Arena {
         self.pool.trim();
     }
 
+    /// All that the arena holds from the global allocator.
+    pub fn bytes(&self) -> usize {
+        self.pool.reserved() + self.pool.bookkeeping() + self.retired.bytes()
+    }
+
     /// How many retired blocks await freeing.
     pub fn backlog(&self) -> usize {
         self.retired.len()

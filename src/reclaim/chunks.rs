@@ -124,6 +124,11 @@ impl SizeClass {
         self.reserved
     }
 
+    /// The bytes of the list of chunks.
+    pub fn bookkeeping(&self) -> usize {
+        self.chunks.capacity() * size_of::<Chunk>()
+    }
+
     pub fn blocks_in_use(&self) -> usize {
         self.chunks.iter().map(|chunk| chunk.in_use).sum()
     }

@@ -86,6 +86,16 @@ impl Pool {
         self.reserved.load(Relaxed)
     }
 
+    /// The bytes that the pool takes to keep track of the others.
+    pub fn bookkeeping(&self) -> usize {
+        let classes = self.classes.iter().filter_map(Lazy::get);
+        let of_class =
+            |class| size_of::<Mutex<SizeClass>>() + lock::<SizeClass>(class).bookkeeping();
+        // The nodes of a `BTreeMap` are a little over half full.
+        let loose = lock(&self.loose).len() * size_of::<(usize, Allocation)>() * 7 / 4;
+        classes.map(of_class).sum::<usize>() + self.caches.bytes() + loose
+    }
+
     #[inline]
     fn class_of(&self, layout: Layout) -> Option<Class> {
         Class::of(layout).filter(|_| !self.bypassed)

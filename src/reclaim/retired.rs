@@ -112,6 +112,12 @@ impl<T> Retired<T> {
         shards.iter().flat_map(|shard| std::mem::take(&mut lock(shard).items)).collect()
     }
 
+    /// The bytes that the lists take, without what the items own.
+    pub fn bytes(&self) -> usize {
+        let room: usize = self.0.iter().map(|shard| lock(shard).items.capacity()).sum();
+        self.0.bytes() + room * size_of::<T>()
+    }
+
     /// How many items await freeing.
     pub fn len(&self) -> usize {
         self.0.iter().map(|shard| lock(shard).items.len()).sum()

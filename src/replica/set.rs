@@ -45,6 +45,10 @@ pub unsafe trait ReplicaSet<L: Layer>: Observer + Send + Sync + Sized + 'static 
 
     fn replicas(&self) -> &[Replica<L>];
 
+    /// Adds what only the set knows: its lag, and to `bytes` what it holds outside the replicas'
+    /// arenas, such as logs. It must not take long.
+    fn report(&self, _stats: &mut crate::Stats) {}
+
     /// Runs after each write, when the writer holds no lock, and may make it help.
     #[inline(always)]
     fn after_write(&self, _guard: &crate::reclaim::Guard) {}

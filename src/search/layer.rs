@@ -47,6 +47,23 @@ pub struct Census {
     pub blocks: usize,
 }
 
+/// How full a layer is, as [`LayerStats`](crate::LayerStats) reports it.
+#[derive(Default)]
+pub struct Occupancy {
+    pub nodes: usize,
+    /// The places for entries or children: in the nodes, or in a hashed layer's table.
+    pub slots: usize,
+    pub filled: usize,
+}
+
+impl Occupancy {
+    pub fn add_node(&mut self, filled: usize, slots: usize) {
+        self.nodes += 1;
+        self.filled += filled;
+        self.slots += slots;
+    }
+}
+
 /// A public name's implementation for each key shape.
 pub trait Layers: 'static {
     type ForWords: Layer<Shape = Words>;
@@ -91,6 +108,11 @@ pub unsafe trait Layer: Send + Sync + Sized + 'static {
     /// # Safety
     /// The layer holds `token`, which is not the head. `arena` is the one given to `new`.
     unsafe fn remove(&self, token: Token, arena: &Arena, guard: &Guard);
+
+    /// Counts the layer's nodes. It runs beside writers, and need then only be roughly right.
+    fn occupancy(&self, _guard: &Guard) -> Occupancy {
+        Occupancy::default()
+    }
 
     /// Checks the layer's own invariants and lists its contents. While writers are at work it may
     /// report a fault that is none, but stays memory-safe.

@@ -10,7 +10,7 @@ mod rcu;
 mod suite;
 
 pub use btree::BTree;
-pub(crate) use layer::{BATCH, Census, Layer, Layers, Token};
+pub(crate) use layer::{BATCH, Census, Layer, Layers, Occupancy, Token};
 pub(crate) use rcu::TwoCopies;
 
 use crate::sync::Olc;

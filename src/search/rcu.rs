@@ -8,7 +8,7 @@
 
 use std::collections::HashSet;
 
-use super::{BATCH, Census, Layer, Token};
+use super::{BATCH, Census, Layer, Occupancy, Token};
 use crate::InvariantError;
 use crate::error::ensure;
 use crate::reclaim::{Arena, Guard};
@@ -150,6 +150,12 @@ unsafe impl<L: Layer> Layer for TwoCopies<L> {
     unsafe fn remove(&self, token: Token, arena: &Arena, guard: &Guard) {
         // SAFETY: the caller's promise holds for both copies.
         self.write(|copy| unsafe { copy.remove(token, arena, guard) });
+    }
+
+    /// Counts one copy.
+    fn occupancy(&self, guard: &Guard) -> Occupancy {
+        let _turn = self.writer.lock();
+        self.copies[0].occupancy(guard)
     }
 
     fn check(&self, guard: &Guard) -> Result<Census, InvariantError> {

@@ -10,6 +10,7 @@ use std::mem::ManuallyDrop;
 
 use super::Backoff;
 use super::shim::{AtomicU64, Ordering::*, fence};
+use crate::counters::{Event, count};
 
 const LOCKED: u64 = 1;
 const DEAD: u64 = 1 << 1;
@@ -153,6 +154,7 @@ impl Latch {
             if shared.is_some() || self.validate(version) {
                 return Some(result);
             }
+            count(Event::Restart);
             tries += 1;
         }
     }

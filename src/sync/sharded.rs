@@ -24,6 +24,11 @@ impl<T: Default> Sharded<T> {
         self.0[thread_number() % SHARDS].force()
     }
 
+    /// The bytes that the shards take, without what they own in turn.
+    pub fn bytes(&self) -> usize {
+        self.iter().count() * size_of::<CachePadded<T>>()
+    }
+
     /// Every shard made so far.
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         self.0.iter().filter_map(|shard| shard.get().map(|padded| &**padded))

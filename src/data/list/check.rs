@@ -1,4 +1,5 @@
-//! The list's self-check. It locks one node at a time, so it is exact only at rest.
+//! The list's self-check and its count of nodes. Both take one node at a time, so they are exact
+//! only at rest.
 
 use super::List;
 use super::reshape::key_at;
@@ -7,7 +8,7 @@ use crate::data::{Layout, Node, Side};
 use crate::error::ensure;
 use crate::key::KeyBuf;
 use crate::reclaim::Guard;
-use crate::search::Census;
+use crate::search::{Census, Occupancy};
 use crate::sync::abort_on_panic;
 
 impl<L: Layout> List<L> {
@@ -29,6 +30,15 @@ impl<L: Layout> List<L> {
             entries += node.len();
         }
         Ok((census, entries))
+    }
+
+    /// Counts the nodes and their entries, without waiting for writers.
+    pub fn occupancy(&self, guard: &Guard) -> Occupancy {
+        let mut occupancy = Occupancy::default();
+        for node in std::iter::successors(Some(self.head(guard)), |node| node.next()) {
+            occupancy.add_node(node.len(), self.capacity);
+        }
+        occupancy
     }
 
     fn check_keys(&self, node: Node<'_, L>) -> Result<(), InvariantError> {

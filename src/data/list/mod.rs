@@ -21,6 +21,7 @@ pub use scan::{Direction, Found, RUN};
 pub use write::Expect;
 
 use super::{Layout, Node, Probe, Side, Word};
+use crate::counters::{Event, count};
 use crate::key::shape::Shape;
 use crate::reclaim::{Arena, Guard};
 use crate::search::Token;
@@ -75,6 +76,7 @@ fn walk<'g, L: Layout, T>(
             Some(Step::Go(neighbour)) => neighbour,
             None => node.prev(),
         };
+        count(Event::Hop);
     }
 }
 
@@ -133,7 +135,7 @@ impl<L: Layout> List<L> {
     /// The value of a key.
     #[inline(always)]
     pub fn get(&self, hint: Node<'_, L>, probe: Probe<'_>) -> Option<Word> {
-        walk(
+        let value = walk(
             hint,
             L::READS,
             #[inline(always)]
@@ -142,6 +144,8 @@ impl<L: Layout> List<L> {
                 Some((_, value)) => Step::Done(Some(value)),
                 None => Step::at(node, node.side(probe.key), || None),
             },
-        )
+        );
+        count(Event::Arrival);
+        value
     }
 }

@@ -1,6 +1,7 @@
 //! Changing one key, under the lock of the node that owns it.
 
 use super::{List, Observer, Step, strict_reads, walk};
+use crate::counters::{Event, count};
 use crate::data::{Context, Layout, Node, Probe, Side, Word};
 use crate::key::shape::Shape;
 use crate::reclaim::Guard;
@@ -34,6 +35,7 @@ fn lock_owner<'g, L: Layout>(mut node: Node<'g, L>, probe: Probe<'_>) -> Owner<'
         if let Some(held) = node.latch().lock() {
             let found = L::find(node, probe);
             if found.is_some() || node.side(probe.key) == Side::Inside {
+                count(Event::Arrival);
                 return Owner { node, held, found };
             }
             held.unlock_unchanged();

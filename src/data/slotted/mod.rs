@@ -16,6 +16,7 @@ use suffix::{Packed, Suffix};
 
 use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
 use crate::InvariantError;
+use crate::counters::{Event, count};
 use crate::error::ensure;
 use crate::key::KeyBuf;
 use crate::key::shape::Shape;
@@ -208,9 +209,10 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         while candidates != 0 {
             let slot = (home + candidates.trailing_zeros() as usize) % SLOTS;
             let entry = body.entry(slot as u8);
+            count(Event::KeyProbe);
             if entry.key.equals_key(pattern, key, skipped) {
                 let has_prefix = K::Shape::IS_WORD || key.starts_with(Self::prefix(node));
-                return has_prefix.then_some((slot, entry.value));
+                return has_prefix.then_some((slot, entry.value)).inspect(|_| count(Event::KeyHit));
             }
             candidates &= candidates - 1;
         }

@@ -15,8 +15,9 @@ use std::ptr::NonNull;
 
 use node::{FANOUT, Node};
 
-use super::{BATCH, Census, Layer, Layers, Token, TwoCopies};
+use super::{BATCH, Census, Layer, Layers, Occupancy, Token, TwoCopies};
 use crate::InvariantError;
+use crate::counters::{Event, count};
 use crate::key::shape::{Bytes, Shape, Words};
 use crate::reclaim::{Arena, Guard};
 use crate::settings::Settings;
@@ -71,6 +72,7 @@ impl<'g, Sh: Shape, const TIES: usize> Descent<'g, Sh, TIES> {
 
     #[inline(always)]
     fn step(&mut self, key: &[u8]) -> Step {
+        count(Event::SearchProbe);
         let node = self.node;
         let version = node.latch.peek();
         if !(version.is_free() && self.above.0.validate(self.above.1)) {
@@ -113,7 +115,8 @@ impl<Sh: Shape, const TIES: usize> Tree<Sh, TIES> {
     /// Tries again a few times, then couples shared locks.
     #[cold]
     fn seek_among_writers(&self, key: &[u8], guard: &Guard) -> Token {
-        if let Some(token) = (1..OPTIMISTIC_TRIES).find_map(|_| self.try_seek(key, guard)) {
+        let mut restarts = (1..OPTIMISTIC_TRIES).inspect(|_| count(Event::Restart));
+        if let Some(token) = restarts.find_map(|_| self.try_seek(key, guard)) {
             return token;
         }
         let mut node = self.root(guard);
@@ -174,6 +177,19 @@ unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
     unsafe fn remove(&self, token: Token, arena: &Arena, guard: &Guard) {
         // SAFETY: the caller's promise.
         unsafe { self.write(write::Change::Remove, token, arena, guard) }
+    }
+
+    fn occupancy(&self, guard: &Guard) -> Occupancy {
+        let (mut occupancy, mut pending) = (Occupancy::default(), vec![self.root(guard)]);
+        while let Some(node) = pending.pop() {
+            let Some(_shared) = node.latch.share() else { continue };
+            occupancy.add_node(node.len(), self.fanout);
+            if !node.is_leaf() {
+                // SAFETY: children of an inner node that is held, which the guard keeps allocated.
+                pending.extend(node.entries().map(|to| unsafe { Node::from_child(to.child) }));
+            }
+        }
+        occupancy
     }
 
     fn check(&self, guard: &Guard) -> Result<Census, InvariantError> {

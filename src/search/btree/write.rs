@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 
 use super::Tree;
 use super::node::{Entries, Entry, Node, Span};
+use crate::counters::{Event, count};
 use crate::key::shape::Shape;
 use crate::reclaim::{Arena, Block, Guard, Record};
 use crate::search::Token;
@@ -38,7 +39,10 @@ impl<Sh: Shape, const TIES: usize> Tree<Sh, TIES> {
             match writer.attempt(change, token) {
                 Some(Progress::Done) => return,
                 Some(Progress::Repaired) => {}
-                None => backoff.wait(),
+                None => {
+                    count(Event::Restart);
+                    backoff.wait();
+                }
             }
         }
     }
