@@ -1,0 +1,98 @@
+//! Distinct keys, each known by its rank: its position in key order.
+//!
+//! `sorted` is strictly ascending, and `arrivals` holds each of its ranks once.
+
+use crate::{Column, Key};
+
+/// Distinct keys, and the order in which they came.
+pub struct KeySet<K: Key + ?Sized> {
+    pub(crate) sorted: K::Column,
+    pub(crate) arrivals: Vec<u32>,
+    duplicates: usize,
+}
+
+impl<K: Key + ?Sized> KeySet<K> {
+    /// The most keys that a set can be made from.
+    pub const MAX: usize = u32::MAX as usize - 1;
+
+    /// Keeps the first of each group of equal keys.
+    ///
+    /// # Panics
+    /// If there are more than [`Self::MAX`] keys.
+    pub fn new(keys: K::Column) -> Self {
+        assert!(keys.count() <= Self::MAX, "too many keys");
+        let order = distinct_in_order::<K>(&keys);
+        let mut arrivals = vec![DUPLICATE; keys.count()];
+        for (rank, &position) in order.iter().enumerate() {
+            arrivals[position as usize] = rank as u32;
+        }
+        arrivals.retain(|&rank| rank != DUPLICATE);
+        Self {
+            duplicates: keys.count() - order.len(),
+            sorted: keys.select(order.into_iter()),
+            arrivals,
+        }
+    }
+
+    /// The number of distinct keys.
+    pub fn count(&self) -> usize {
+        self.arrivals.len()
+    }
+
+    /// How many keys were dropped because they had come before.
+    pub fn duplicates(&self) -> usize {
+        self.duplicates
+    }
+
+    /// The keys in ascending order.
+    pub fn sorted(&self) -> &K::Column {
+        &self.sorted
+    }
+
+    /// The keys in the order in which they came.
+    pub fn iter(&self) -> impl Iterator<Item = &K> {
+        self.arrivals.iter().map(|&rank| self.sorted.key(rank as usize))
+    }
+}
+
+const DUPLICATE: u32 = u32::MAX;
+
+/// The position of each key's first occurrence, in key order.
+///
+/// Sorts by eight bytes at a time, copied beside the positions: comparing the keys themselves
+/// would miss the cache at every step.
+fn distinct_in_order<K: Key + ?Sized>(keys: &K::Column) -> Vec<u32> {
+    #[derive(Clone, Copy)]
+    struct Item {
+        bytes: u64,
+        left: u8,
+        position: u32,
+    }
+
+    let item = |position: u32, depth| {
+        let (bytes, left) = keys.key(position as usize).digit(depth);
+        Item { bytes, left, position }
+    };
+    let mut items: Vec<_> = (0..keys.count() as u32).map(|position| item(position, 0)).collect();
+    let mut unsorted = vec![(0..items.len(), 0)];
+    while let Some((range, depth)) = unsorted.pop() {
+        let mut start = range.start;
+        let group = &mut items[range];
+        group.sort_unstable_by_key(|item| item.bytes);
+        for same_bytes in group.chunk_by_mut(|a, b| a.bytes == b.bytes) {
+            same_bytes.sort_unstable_by_key(|item| item.left);
+        }
+        for ties in group.chunk_by_mut(|a, b| (a.bytes, a.left) == (b.bytes, b.left)) {
+            if ties.len() > 1 && ties[0].left > 8 {
+                ties.iter_mut().for_each(|tie| *tie = item(tie.position, depth + 1));
+                unsorted.push((start..start + ties.len(), depth + 1));
+            } else if ties.len() > 1 {
+                ties.sort_unstable_by_key(|tie| tie.position);
+                ties[1..].iter_mut().for_each(|tie| tie.position = DUPLICATE);
+            }
+            start += ties.len();
+        }
+    }
+    let positions = items.iter().map(|item| item.position);
+    positions.filter(|&position| position != DUPLICATE).collect()
+}
