@@ -32,5 +32,5 @@ pub use counters::Counters;
 pub use error::InvariantError;
 pub use index::{Builder, Entry, Index, Iter, Ref};
 pub use index::{LayerStats, Stats};
-pub use key::{AsKey, Key, KeyRange, MAX_KEY_LEN};
+pub use key::{AsKey, Key, KeyRange, MAX_KEY_LEN, Prefix};
 pub use presets::*;

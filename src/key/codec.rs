@@ -2,7 +2,8 @@
 //!
 //! A byte string has two forms. At the very end of a key it is its plain bytes. Anywhere else each
 //! zero byte is followed by `0xFF` and two zero bytes end it, so that no such encoding is a prefix
-//! of another and a shorter string sorts first whatever follows.
+//! of another and a shorter string sorts first whatever follows. A reversed field is that
+//! second form with every bit inverted.
 
 use std::fmt;
 
@@ -25,11 +26,17 @@ impl<'a> Encoder<'a> {
         Self { out, inner: false }
     }
 
+    /// An encoder for a field that others follow.
+    #[inline]
+    pub(super) fn inner(out: &'a mut KeyBuf) -> Self {
+        Self { out, inner: true }
+    }
+
     /// Appends a field of the key type `F`. Keys are ordered by their first field, then by their
     /// second, and so on.
     #[inline]
     pub fn field<F: Key>(&mut self, value: &(impl AsKey<F> + ?Sized)) {
-        value.encode(&mut Encoder { out: self.out, inner: true });
+        value.encode(&mut Encoder::inner(self.out));
     }
 
     /// Appends the last field, after which nothing may be written. It is ordered as by
@@ -39,12 +46,29 @@ impl<'a> Encoder<'a> {
         value.encode(self);
     }
 
+    /// Appends a field that sorts in the opposite order.
     #[inline]
-    pub(crate) fn fixed(&mut self, bytes: &[u8]) {
+    pub(super) fn reversed_field<F: Key>(&mut self, value: &impl AsKey<F>) {
+        let start = self.out.len();
+        self.field(value);
+        self.out[start..].iter_mut().for_each(|byte| *byte = !*byte);
+    }
+
+    #[inline]
+    pub(super) fn fixed(&mut self, bytes: &[u8]) {
         self.out.extend_from_slice(bytes);
     }
 
-    pub(crate) fn string(&mut self, bytes: &[u8]) {
+    #[inline]
+    pub(super) fn string(&mut self, bytes: &[u8]) {
+        self.open_string(bytes);
+        if self.inner {
+            self.fixed(&TERMINATOR);
+        }
+    }
+
+    /// Appends what the encodings of all strings that start with `bytes` start with.
+    pub(super) fn open_string(&mut self, bytes: &[u8]) {
         if !self.inner {
             return self.fixed(bytes);
         }
@@ -54,7 +78,6 @@ impl<'a> Encoder<'a> {
             }
             self.fixed(piece);
         }
-        self.fixed(&TERMINATOR);
     }
 }
 
@@ -64,12 +87,14 @@ pub struct Decoder<'a> {
     rest: &'a [u8],
     /// Whether more may follow the field being read.
     inner: bool,
+    /// The bits that are inverted in each byte: all of them inside a reversed field.
+    inverted: u8,
 }
 
 impl<'a> Decoder<'a> {
     #[inline]
     pub(crate) fn new(encoded: &'a [u8]) -> Self {
-        Self { rest: encoded, inner: false }
+        Self { rest: encoded, inner: false, inverted: 0 }
     }
 
     /// Reads what [`Encoder::field`] wrote.
@@ -94,22 +119,30 @@ impl<'a> Decoder<'a> {
     }
 
     #[inline]
-    pub(crate) fn fixed<const N: usize>(&mut self) -> Result<[u8; N], DecodeError> {
-        let (bytes, rest) =
-            self.rest.split_first_chunk().ok_or(DecodeError::new("the key ends too early"))?;
-        self.rest = rest;
-        Ok(*bytes)
+    pub(super) fn reversed_field<F: Key>(&mut self) -> Result<F, DecodeError> {
+        self.inverted = !self.inverted;
+        let field = self.field();
+        self.inverted = !self.inverted;
+        field
     }
 
     #[inline]
-    pub(crate) fn string(&mut self) -> Result<Vec<u8>, DecodeError> {
+    pub(super) fn fixed<const N: usize>(&mut self) -> Result<[u8; N], DecodeError> {
+        let (bytes, rest) =
+            self.rest.split_first_chunk().ok_or(DecodeError::new("the key ends too early"))?;
+        self.rest = rest;
+        Ok(bytes.map(|byte| byte ^ self.inverted))
+    }
+
+    #[inline]
+    pub(super) fn string(&mut self) -> Result<Vec<u8>, DecodeError> {
         if !self.inner {
             return Ok(std::mem::take(&mut self.rest).to_vec());
         }
         let mut bytes = Vec::new();
         loop {
-            let plain = self.rest.iter().take_while(|&&byte| byte != 0).count();
-            bytes.extend_from_slice(&self.rest[..plain]);
+            let plain = self.rest.iter().take_while(|&&byte| byte != self.inverted).count();
+            bytes.extend(self.rest[..plain].iter().map(|byte| byte ^ self.inverted));
             self.rest = &self.rest[plain..];
             match self.fixed()? {
                 TERMINATOR => return Ok(bytes),

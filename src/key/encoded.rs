@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 
 use super::shape::WORD_LEN;
-use super::{AsKey, Decoder, Encoder, Key};
+use super::{AsKey, DecodeError, Decoder, Encoder, Key};
 
 /// Bytes of a key, on the stack in the common case.
 pub type KeyBuf = SmallVec<[u8; 128]>;
@@ -19,6 +19,19 @@ pub enum Shortcut<'a> {
     Bytes(&'a [u8]),
 }
 
+impl Shortcut<'_> {
+    /// The shortcut of a key that is `word`, if it has one.
+    #[inline(always)]
+    pub(super) fn from_word(word: Option<u64>) -> Self {
+        word.map_or(Self::None, Self::Word)
+    }
+
+    #[inline(always)]
+    pub(super) fn word(self) -> Option<u64> {
+        if let Self::Word(word) = self { Some(word) } else { None }
+    }
+}
+
 /// Whether `K` takes the word shape.
 pub const fn is_word<K: Key>() -> bool {
     matches!(K::FIXED_LEN, Some(len) if len <= WORD_LEN)
@@ -28,7 +41,7 @@ pub const fn is_word<K: Key>() -> bool {
 #[derive(Default)]
 pub struct Scratch {
     word: [u8; WORD_LEN],
-    bytes: KeyBuf,
+    pub(super) bytes: KeyBuf,
 }
 
 impl Scratch {
@@ -65,12 +78,19 @@ impl Scratch {
 /// If `K` does not decode its own encoding.
 #[inline]
 pub fn decode<K: Key>(encoded: &[u8]) -> K {
-    let mut input = Decoder::new(match K::FIXED_LEN {
+    let unpadded = match K::FIXED_LEN {
         Some(len) if is_word::<K>() => &encoded[..len],
         _ => encoded,
-    });
-    let decoded = K::decode(&mut input).and_then(|key| input.finish().map(|()| key));
-    decoded.unwrap_or_else(|error| {
+    };
+    try_decode(unpadded).unwrap_or_else(|error| {
         panic!("`{}` cannot decode what it encoded: {error}", std::any::type_name::<K>())
     })
+}
+
+/// The key whose encoding is all of `bytes`.
+#[inline]
+pub fn try_decode<K: Key>(bytes: &[u8]) -> Result<K, DecodeError> {
+    let mut input = Decoder::new(bytes);
+    let key = K::decode(&mut input)?;
+    input.finish().map(|()| key)
 }

@@ -2,16 +2,37 @@
 //!
 //! An index stores only a key's encoding, orders keys by comparing encodings byte by byte, and
 //! decodes a key when it is asked for one.
+//!
+//! | Key type | Order | Other [forms](AsKey) |
+//! |---|---|---|
+//! | integers, `bool`, `char`, `Duration`, IP addresses | as by `Ord` | |
+//! | `f32`, `f64` | as by `total_cmp`, so `-0.0` and `0.0` are two keys | |
+//! | `String` | by bytes | `str` |
+//! | `Vec<u8>` | by bytes | `[u8]`, `[u8; N]` |
+//! | `[u8; N]` | by bytes | |
+//! | `Option<K>`, `Reverse<K>`, tuples of up to six keys | as by `Ord` | the same of any forms |
+//!
+//! A reference to a form is a form too, so `(7, "ann")` stands for a `(u32, String)`. A bare `None`
+//! must say which form it is, as in `None::<&str>`. [`Key`] shows how to add a type.
+//!
+//! Nothing here touches an index, so nothing here can wait.
 
 mod codec;
 mod encoded;
-mod integers;
+mod prefix;
 mod range;
+mod scalars;
 pub(crate) mod shape;
 mod strings;
+#[cfg(feature = "__testing")]
+#[doc(hidden)]
+pub mod testing;
+mod tuples;
+mod wrappers;
 
 pub use codec::{DecodeError, Decoder, Encoder};
 pub(crate) use encoded::{KeyBuf, Scratch, Shortcut, decode, is_word};
+pub use prefix::Prefix;
 pub(crate) use range::Bounds;
 pub use range::KeyRange;
 
@@ -51,7 +72,7 @@ pub const MAX_KEY_LEN: usize = 65_535;
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be the key of an index",
-    note = "implement `Key` and `AsKey<{Self}>` for it, or use an integer, a `String` or a `Vec<u8>`"
+    note = "implement `Key` and `AsKey<{Self}>` for it, or use a number, a `String`, a `Vec<u8>` or a tuple of keys"
 )]
 pub trait Key: AsKey<Self> + Sized {
     /// The length of every encoding, if they all have the same. Keys of up to eight fixed bytes
