@@ -9,6 +9,7 @@ pub(crate) mod list;
 mod node;
 mod single;
 mod slotted;
+mod suffix;
 
 pub(crate) use fence::Fence;
 pub(crate) use layout::{Context, Layout, Layouts, Probe, Word};

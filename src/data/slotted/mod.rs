@@ -8,12 +8,10 @@
 //!   the reader pinned.
 
 mod rebuild;
-mod suffix;
 
 use std::marker::PhantomData;
 
-use suffix::{Packed, Suffix};
-
+use super::suffix::{Entry, Packed, Suffix};
 use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
 use crate::InvariantError;
 use crate::counters::{Event, count};
@@ -45,12 +43,6 @@ const SLOTS: usize = 64;
 struct Slot<K: Suffix> {
     key: K::Cell,
     value: AtomicU64,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Entry<K> {
-    key: K,
-    value: Word,
 }
 
 /// The fields after `fingerprints` share a cache line with the node's latch and links.

@@ -3,10 +3,9 @@
 
 use smallvec::SmallVec;
 
-use super::suffix::Suffix;
-use super::{Body, Entry, SLOTS};
+use super::{Body, SLOTS};
+use crate::data::suffix::{Entry, Suffix, recode};
 use crate::data::{Context, Layout, Node};
-use crate::key::KeyBuf;
 use crate::sync::InPlace;
 use crate::sync::shim::Ordering::Relaxed;
 use crate::sync::vector::prefetch;
@@ -56,18 +55,9 @@ unsafe fn change_prefix<K: Suffix>(
     skipped: usize,
     cx: Context<'_>,
 ) {
-    if skipped == prefix.len() {
-        return;
-    }
-    let unchanged = skipped.min(prefix.len());
-    let mut key = KeyBuf::from_slice(&prefix[unchanged..]);
-    for (entry, _) in entries {
-        key.truncate(prefix.len() - unchanged);
-        entry.key.write(&mut key);
-        // SAFETY: the caller's promise.
-        unsafe { entry.key.retire(cx) };
-        entry.key = K::new(&key, skipped - unchanged, cx.arena);
-    }
+    let keys = entries.iter_mut().map(|(entry, _)| &mut entry.key);
+    // SAFETY: the caller's promise.
+    recode(keys, prefix, skipped, cx.arena, |old| unsafe { old.retire(cx) });
 }
 
 /// # Safety

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::ptr;
 
-use crate::data::Context;
+use super::{Context, Word};
 use crate::key::KeyBuf;
 use crate::key::shape::{Bytes, Shape, WORD_LEN, Words, word_at};
 use crate::reclaim::{Arena, Record};
@@ -47,6 +47,34 @@ pub trait Suffix: Copy + Default + 'static {
             // SAFETY: `new` made the record, and the caller promises that it is out of reach.
             unsafe { record.retire(cx.arena, cx.guard) };
         }
+    }
+}
+
+/// A copy of what one slot holds.
+#[derive(Clone, Copy, Default)]
+pub struct Entry<K> {
+    pub key: K,
+    pub value: Word,
+}
+
+/// Rewrites keys that leave off `prefix` to leave off `skipped` bytes instead, and hands each old
+/// form to `replaced`. If the two lengths are equal, it does nothing.
+pub fn recode<'a, K: Suffix>(
+    keys: impl Iterator<Item = &'a mut K>,
+    prefix: &[u8],
+    skipped: usize,
+    arena: &Arena,
+    mut replaced: impl FnMut(K),
+) {
+    if skipped == prefix.len() {
+        return;
+    }
+    let unchanged = skipped.min(prefix.len());
+    let mut bytes = KeyBuf::from_slice(&prefix[unchanged..]);
+    for key in keys {
+        bytes.truncate(prefix.len() - unchanged);
+        key.write(&mut bytes);
+        replaced(std::mem::replace(key, K::new(&bytes, skipped - unchanged, arena)));
     }
 }
 
