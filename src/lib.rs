@@ -30,7 +30,9 @@ pub mod sync;
 #[cfg(feature = "counters")]
 pub use counters::Counters;
 pub use error::InvariantError;
-pub use index::{Builder, Entry, Index, Iter, Ref};
+pub use index::{
+    Builder, CompareExchangeError, Entry, Index, Iter, Keys, OccupiedError, Ref, Values,
+};
 pub use index::{LayerStats, Stats};
 pub use key::{AsKey, Key, KeyRange, MAX_KEY_LEN, Prefix};
 pub use presets::*;

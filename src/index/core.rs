@@ -65,6 +65,20 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         unsafe { self.list.node(self.replicas.local().seek(key, guard), guard) }
     }
 
+    /// A node near where `bounds` start in `direction`.
+    #[inline(always)]
+    pub(super) fn seek_start<'g>(
+        &'g self,
+        bounds: Bounds<'_>,
+        direction: Direction,
+        guard: &'g Guard,
+    ) -> Node<'g, L> {
+        match direction.start(bounds) {
+            Bound::Included(key) | Bound::Excluded(key) => self.seek(key, guard),
+            Bound::Unbounded => self.list.end(direction, guard),
+        }
+    }
+
     /// A node near `key`, with the reads of a lookup in it under way.
     #[inline(always)]
     fn aim<'g, 'k>(&'g self, key: &'k [u8], guard: &'g Guard) -> (Node<'g, L>, Probe<'k>) {
@@ -140,12 +154,12 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     }
 
     #[inline(always)]
-    fn count(&self, change: i64) {
+    pub(super) fn count(&self, change: i64) {
         self.counts.local().fetch_add(change, Relaxed);
     }
 
     #[inline(always)]
-    fn retire(&self, value: Word, guard: &Guard) {
+    pub(super) fn retire(&self, value: Word, guard: &Guard) {
         if self.drop_value.is_some() {
             self.old_values.push(value, guard);
         }
@@ -162,10 +176,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         mut visit: impl FnMut(Found<'_, L>) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
         let _operation = self.counters.operation();
-        let hint = match direction.start(bounds) {
-            Bound::Included(key) | Bound::Excluded(key) => self.seek(key, guard),
-            Bound::Unbounded => self.list.end(direction, guard),
-        };
+        let hint = self.seek_start(bounds, direction, guard);
         let mut outcome = ControlFlow::Continue(());
         self.list.scan(hint, bounds, (direction, longest_run), guard, &mut |run| {
             run.iter()

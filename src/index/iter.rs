@@ -1,64 +1,41 @@
-//! Iterators, which clone entries out in batches and hold neither lock nor guard in between.
-//!
-//! An iterator's range is in three parts: entries waiting at the front, a middle not yet read, and
-//! entries waiting at the back. Reading moves keys from the middle to one end, so the ends never
-//! cross and no key comes twice.
+//! The public iterators. Each is a [`Cursor`] with its own kind of item.
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::iter::FusedIterator;
-use std::ops::{Bound, ControlFlow};
+use std::marker::PhantomData;
 
-use super::Index;
+use super::across::EVERYTHING;
+use super::cursor::{Cursor, Pick};
+use super::{Entry, Index};
 use crate::data::Data;
-use crate::data::list::Direction;
-use crate::key::{Bounds, Key, KeyBuf, KeyRange};
+use crate::data::list::Direction::{Backward, Forward};
+use crate::key::{AsKey, Key, KeyRange, Scratch};
 use crate::reclaim::Reclamation;
 use crate::replica::Replication;
 use crate::search::Search;
 
-/// Batches double from the one size to the other, so a short iteration clones little in vain.
-const FIRST_BATCH: usize = 8;
-const LARGEST_BATCH: usize = 256;
+struct Both;
+struct KeyOnly;
+struct ValueOnly;
 
-/// An index, whatever its parts.
-trait Source<K, V>: Sync {
-    /// Up to `count` entries from one end of `bounds`, and the last one's encoded key if there may
-    /// be more.
-    fn batch(
-        &self,
-        bounds: Bounds<'_>,
-        direction: Direction,
-        count: usize,
-    ) -> (Vec<(K, V)>, Option<KeyBuf>);
+impl<K: Key, V: Clone> Pick<K, V, (K, V)> for Both {
+    #[inline]
+    fn pick(entry: &Entry<'_, K, V>) -> (K, V) {
+        (entry.key(), entry.value().clone())
+    }
 }
 
-impl<K, V, S, D, R, G> Source<K, V> for Index<K, V, S, D, R, G>
-where
-    K: Key,
-    V: Clone + Send + Sync + 'static,
-    S: Search,
-    D: Data,
-    R: Replication,
-    G: Reclamation<D>,
-{
-    fn batch(
-        &self,
-        bounds: Bounds<'_>,
-        direction: Direction,
-        count: usize,
-    ) -> (Vec<(K, V)>, Option<KeyBuf>) {
-        let mut entries = Vec::with_capacity(count);
-        let last_key = self.scan_encoded(bounds, (direction, count), |entry| {
-            entries.push((entry.key(), entry.value().clone()));
-            if entries.len() < count {
-                return ControlFlow::Continue(());
-            }
-            let mut last_key = KeyBuf::new();
-            (entry.write_key)(&mut last_key);
-            ControlFlow::Break(last_key)
-        });
-        (entries, last_key.break_value())
+impl<K: Key, V> Pick<K, V, K> for KeyOnly {
+    #[inline]
+    fn pick(entry: &Entry<'_, K, V>) -> K {
+        entry.key()
+    }
+}
+
+impl<K: Key, V: Clone> Pick<K, V, V> for ValueOnly {
+    #[inline]
+    fn pick(entry: &Entry<'_, K, V>) -> V {
+        entry.value().clone()
     }
 }
 
@@ -70,77 +47,120 @@ where
 /// that it comes. Between steps it holds no lock and delays no reclamation.
 #[must_use = "an iterator does nothing until it is consumed"]
 pub struct Iter<'a, K, V> {
-    source: &'a dyn Source<K, V>,
-    /// For each direction, the entries read from that end, nearest to it first.
-    waiting: [VecDeque<(K, V)>; 2],
-    /// For each direction, the bound that it starts from; `None` once the middle is used up.
-    middle: Option<[Bound<KeyBuf>; 2]>,
-    batch: usize,
+    cursor: Cursor<'a, (K, V), Both>,
 }
 
-impl<K, V> Iter<'_, K, V> {
-    #[inline]
-    fn step(&mut self, direction: Direction) -> Option<(K, V)> {
-        self.waiting[direction as usize].pop_front().or_else(|| self.read_on(direction))
-    }
+/// An iterator over the keys of an index, from either end. It is made by [`Index::keys`].
+///
+/// It is not atomic, and each step can wait, just as for [`Iter`].
+#[must_use = "an iterator does nothing until it is consumed"]
+pub struct Keys<'a, K, V> {
+    cursor: Cursor<'a, K, KeyOnly>,
+    values: PhantomData<&'a V>,
+}
 
-    fn read_on(&mut self, direction: Direction) -> Option<(K, V)> {
-        let end = direction as usize;
-        if let Some(middle) = &mut self.middle {
-            let bounds = middle.each_ref().map(|bound| bound.as_ref().map(|key| &key[..])).into();
-            // Nothing has changed yet if a `Clone` panics in here.
-            let (entries, last_key) = self.source.batch(bounds, direction, self.batch);
-            match last_key {
-                Some(key) => middle[end] = Bound::Excluded(key),
-                None => self.middle = None,
+/// An iterator over clones of the values of an index, in the order of their keys, from either end.
+/// It is made by [`Index::values`].
+///
+/// It is not atomic, and each step can wait, just as for [`Iter`].
+#[must_use = "an iterator does nothing until it is consumed"]
+pub struct Values<'a, K, V> {
+    cursor: Cursor<'a, V, ValueOnly>,
+    keys: PhantomData<fn() -> K>,
+}
+
+macro_rules! iterators {
+    ($($name:ident: $item:ty),*) => {$(
+        impl<K, V> Iterator for $name<'_, K, V> {
+            type Item = $item;
+
+            #[inline]
+            fn next(&mut self) -> Option<$item> {
+                self.cursor.step(Forward)
             }
-            self.waiting[end] = entries.into();
-            self.batch = LARGEST_BATCH.min(2 * self.batch);
+
+            fn size_hint(&self) -> (usize, Option<usize>) {
+                self.cursor.size_hint()
+            }
+
+            fn last(mut self) -> Option<$item> {
+                self.next_back()
+            }
         }
-        self.waiting[end].pop_front().or_else(|| self.waiting[1 - end].pop_back())
+
+        impl<K, V> DoubleEndedIterator for $name<'_, K, V> {
+            #[inline]
+            fn next_back(&mut self) -> Option<$item> {
+                self.cursor.step(Backward)
+            }
+        }
+
+        impl<K, V> FusedIterator for $name<'_, K, V> {}
+
+        impl<K, V> fmt::Debug for $name<'_, K, V> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+
+        static_assertions::assert_impl_all!($name<'static, String, String>: Send, Sync);
+        static_assertions::assert_not_impl_any!($name<'static, u8, std::rc::Rc<u8>>: Send, Sync);
+        static_assertions::assert_not_impl_any!($name<'static, u8, std::cell::Cell<u8>>: Sync);
+    )*};
+}
+
+iterators!(Iter: (K, V), Keys: K, Values: V);
+
+impl<K: Key, V> Iter<'_, K, V> {
+    /// Skips the entries below `key` without reading them, so that `next` goes on from there.
+    ///
+    /// An iterator only ever shrinks: seeking a key that it has passed does nothing. This call does
+    /// not touch the index, and never waits.
+    ///
+    /// ```
+    /// let map = layered_index::Map::<u32, ()>::new();
+    /// (0..100).for_each(|n| drop(map.insert(n * 10, ())));
+    /// let mut entries = map.iter();
+    /// entries.seek(495);
+    /// assert_eq!(entries.next(), Some((500, ())));
+    /// entries.seek(0);
+    /// assert_eq!(entries.next(), Some((510, ())));
+    /// ```
+    pub fn seek(&mut self, key: impl AsKey<K>) {
+        self.cursor.seek(Forward, Scratch::default().encode::<K>(&key), |entry| &entry.0);
+    }
+
+    /// Skips the entries above `key`, so that `next_back` goes on from there. Otherwise it is like
+    /// [`seek`](Self::seek), and never waits.
+    ///
+    /// ```
+    /// let map = layered_index::Map::<u32, ()>::new();
+    /// (0..100).for_each(|n| drop(map.insert(n * 10, ())));
+    /// let mut entries = map.iter();
+    /// entries.seek_back(495);
+    /// assert_eq!(entries.next_back(), Some((490, ())));
+    /// ```
+    pub fn seek_back(&mut self, key: impl AsKey<K>) {
+        self.cursor.seek(Backward, Scratch::default().encode::<K>(&key), |entry| &entry.0);
     }
 }
 
-impl<K, V> Iterator for Iter<'_, K, V> {
-    type Item = (K, V);
-
-    #[inline]
-    fn next(&mut self) -> Option<(K, V)> {
-        self.step(Direction::Forward)
+impl<K: Key, V> Keys<'_, K, V> {
+    /// Skips the keys below `key`, as [`Iter::seek`] does. It never waits.
+    pub fn seek(&mut self, key: impl AsKey<K>) {
+        self.cursor.seek(Forward, Scratch::default().encode::<K>(&key), |key| key);
     }
 
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        let waiting = self.waiting.iter().map(VecDeque::len).sum();
-        (waiting, self.middle.is_none().then_some(waiting))
-    }
-
-    fn last(mut self) -> Option<(K, V)> {
-        self.next_back()
+    /// Skips the keys above `key`, as [`Iter::seek_back`] does. It never waits.
+    pub fn seek_back(&mut self, key: impl AsKey<K>) {
+        self.cursor.seek(Backward, Scratch::default().encode::<K>(&key), |key| key);
     }
 }
-
-impl<K, V> DoubleEndedIterator for Iter<'_, K, V> {
-    #[inline]
-    fn next_back(&mut self) -> Option<(K, V)> {
-        self.step(Direction::Backward)
-    }
-}
-
-impl<K, V> FusedIterator for Iter<'_, K, V> {}
-
-impl<K, V> fmt::Debug for Iter<'_, K, V> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Iter").finish_non_exhaustive()
-    }
-}
-
-static_assertions::assert_impl_all!(Iter<'static, String, String>: Send, Sync);
-static_assertions::assert_not_impl_any!(Iter<'static, u8, std::rc::Rc<u8>>: Send, Sync);
 
 impl<K, V, S, D, R, G> Index<K, V, S, D, R, G>
 where
     K: Key,
-    V: Clone + Send + Sync + 'static,
+    V: Send + Sync + 'static,
     S: Search,
     D: Data,
     R: Replication,
@@ -156,15 +176,11 @@ where
     /// map.insert(5, 'c');
     /// assert_eq!(map.range(..5).rev().collect::<Vec<_>>(), [(2, 'b'), (-1, 'a')]);
     /// ```
-    pub fn range(&self, range: impl KeyRange<K>) -> Iter<'_, K, V> {
-        let mut scratch = Default::default();
-        let bounds: [_; 2] = range.encode_bounds(&mut scratch).into();
-        Iter {
-            source: self,
-            waiting: Default::default(),
-            middle: Some(bounds.map(|bound| bound.map(KeyBuf::from_slice))),
-            batch: FIRST_BATCH,
-        }
+    pub fn range(&self, range: impl KeyRange<K>) -> Iter<'_, K, V>
+    where
+        V: Clone,
+    {
+        Iter { cursor: Cursor::new(self, range.encode_bounds(&mut Default::default())) }
     }
 
     /// Clones of all entries, in order, from either end. Not atomic, and can wait: see [`Iter`].
@@ -175,7 +191,39 @@ where
     /// map.insert(1, 'a');
     /// assert_eq!(map.iter().collect::<Vec<_>>(), [(1, 'a'), (2, 'b')]);
     /// ```
-    pub fn iter(&self) -> Iter<'_, K, V> {
+    pub fn iter(&self) -> Iter<'_, K, V>
+    where
+        V: Clone,
+    {
         self.range(..)
+    }
+
+    /// All keys, in order, from either end. No value is cloned. Not atomic, and can wait: see
+    /// [`Iter`].
+    ///
+    /// ```
+    /// let map = layered_index::Map::<u8, std::sync::Mutex<u8>>::new();
+    /// map.insert(2, Default::default());
+    /// map.insert(1, Default::default());
+    /// assert_eq!(map.keys().collect::<Vec<_>>(), [1, 2]);
+    /// ```
+    pub fn keys(&self) -> Keys<'_, K, V> {
+        Keys { cursor: Cursor::new(self, EVERYTHING), values: PhantomData }
+    }
+
+    /// Clones of all values, in the order of their keys, from either end. No key is decoded. Not
+    /// atomic, and can wait: see [`Iter`].
+    ///
+    /// ```
+    /// let map = layered_index::Map::<u8, char>::new();
+    /// map.insert(2, 'b');
+    /// map.insert(1, 'a');
+    /// assert_eq!(map.values().collect::<String>(), "ab");
+    /// ```
+    pub fn values(&self) -> Values<'_, K, V>
+    where
+        V: Clone,
+    {
+        Values { cursor: Cursor::new(self, EVERYTHING), keys: PhantomData }
     }
 }

@@ -17,10 +17,16 @@ macro_rules! with_core {
     };
 }
 
+mod across;
 mod builder;
 mod core;
+mod cursor;
 mod iter;
+mod modify;
+mod order;
 mod point;
+mod prune;
+mod refusal;
 mod scan;
 mod stats;
 mod upkeep;
@@ -30,7 +36,8 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 pub use builder::Builder;
-pub use iter::Iter;
+pub use iter::{Iter, Keys, Values};
+pub use refusal::{CompareExchangeError, OccupiedError};
 pub use scan::Entry;
 pub use stats::{LayerStats, Stats};
 pub use value::Ref;

@@ -15,6 +15,15 @@ fn key_too_long(len: usize) -> ! {
     panic!("the key is {len} bytes long when encoded, and the limit is MAX_KEY_LEN = {MAX_KEY_LEN}")
 }
 
+/// Panics if the encoded `key` is too long to be stored.
+#[inline(always)]
+#[track_caller]
+pub(super) fn check_key_len(key: &[u8]) {
+    if key.len() > MAX_KEY_LEN {
+        key_too_long(key.len());
+    }
+}
+
 impl<K, V, S, D, R, G> Index<K, V, S, D, R, G>
 where
     K: Key,
@@ -86,6 +95,22 @@ where
         values
     }
 
+    /// The values of any number of keys, in their order. It is [`get_many`](Self::get_many) for a
+    /// slice: atomic key by key, and waits as [`get`](Self::get) does.
+    ///
+    /// ```
+    /// let map = layered_index::Map::<String, u8>::new();
+    /// map.insert("be", 2);
+    /// let words: Vec<_> = "to be or not to be".split(' ').collect();
+    /// let values = map.get_batch(&words);
+    /// assert_eq!((values.len(), values.iter().flatten().count()), (6, 2));
+    /// ```
+    pub fn get_batch(&self, keys: &[impl AsKey<K>]) -> Vec<Option<Ref<'_, V>>> {
+        let mut values = Vec::from_iter(keys.iter().map(|_| None));
+        self.get_into(keys, &mut values);
+        values
+    }
+
     /// Sets the element of `values` for each key that has an entry.
     #[inline]
     fn get_into<'a>(&'a self, keys: &[impl AsKey<K>], values: &mut [Option<Ref<'a, V>>]) {
@@ -124,9 +149,7 @@ where
     pub fn insert(&self, key: impl AsKey<K>, value: V) -> Option<Ref<'_, V>> {
         let mut scratch = Scratch::default();
         let key = scratch.encode::<K>(&key);
-        if key.len() > MAX_KEY_LEN {
-            key_too_long(key.len());
-        }
+        check_key_len(key);
         let guard = Self::pin();
         let word = value::into_word(value);
         let (Ok(old) | Err(old)) = with_core!(self, |core| {

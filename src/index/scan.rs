@@ -92,6 +92,33 @@ where
         )
     }
 
+    /// Lends each entry in `range` to `visit`, in descending order, until that breaks. Not atomic,
+    /// and can wait, just as [`scan`](Self::scan).
+    ///
+    /// ```
+    /// use std::ops::ControlFlow;
+    ///
+    /// let map = layered_index::Map::<u32, u32>::new();
+    /// (1..=9).for_each(|n| drop(map.insert(n, n * n)));
+    /// let last_small = map.scan_rev(..8, |entry| match *entry.value() {
+    ///     20.. => ControlFlow::Continue(()),
+    ///     _ => ControlFlow::Break(entry.key()),
+    /// });
+    /// assert_eq!(last_small, ControlFlow::Break(4));
+    /// ```
+    #[inline]
+    pub fn scan_rev<B>(
+        &self,
+        range: impl KeyRange<K>,
+        visit: impl FnMut(Entry<'_, K, V>) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        self.scan_encoded(
+            range.encode_bounds(&mut Default::default()),
+            (Direction::Backward, RUN),
+            visit,
+        )
+    }
+
     /// `pace` is the direction, and the most entries to copy ahead.
     #[inline]
     pub(super) fn scan_encoded<B>(

@@ -47,6 +47,20 @@ pub unsafe fn view<V: 'static>(word: &Word) -> &V {
     unsafe { &*value }
 }
 
+/// # Safety
+/// The word came from `into_word::<V>`, and the caller owns it.
+#[inline(always)]
+pub unsafe fn from_word<V: 'static>(word: Word) -> V {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if is_inline::<V>() {
+            ptr::read(view(&word))
+        } else {
+            *Box::from_raw(ptr::with_exposed_provenance_mut(word as usize))
+        }
+    }
+}
+
 /// What drops the words of `V`, if anything needs to.
 pub fn dropper<V: 'static>() -> Option<DropValue> {
     unsafe fn drop_boxed<V>(word: Word) {

@@ -10,7 +10,7 @@ pub(crate) mod shim;
 pub(crate) mod vector;
 
 pub(crate) use backoff::Backoff;
-pub(crate) use latch::{Held, Latch, OPTIMISTIC_TRIES, Reads, Version, abort_on_panic};
+pub(crate) use latch::{Held, Latch, OPTIMISTIC_TRIES, Reads, Shared, Version, abort_on_panic};
 pub(crate) use sharded::Sharded;
 
 /// Optimistic lock coupling: a reader notes a node's version, reads, and starts again if the

@@ -7,17 +7,21 @@
 //! - Locks are waited for from left to right only.
 //! - An operation takes effect at an instant when its node was alive and the key's owner.
 //!
-//! This file walks and looks up; `write`, `reshape` and `scan` do the rest.
+//! This file walks and looks up; its submodules do the rest.
 
 mod check;
 mod reshape;
 mod scan;
+mod span;
+mod take;
 mod write;
 
 use std::marker::PhantomData;
 
 pub use reshape::Observer;
 pub use scan::{Direction, Found, RUN};
+pub use span::{Gathered, Wanted};
+pub use take::Take;
 pub use write::Expect;
 
 use super::{Layout, Node, Probe, Side, Word};

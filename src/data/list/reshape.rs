@@ -124,6 +124,11 @@ impl<L: Layout> List<L> {
         unsafe { observer.linked(right.token(), cx.guard) };
     }
 
+    #[inline(always)]
+    pub(super) fn is_sparse(&self, node: Node<'_, L>) -> bool {
+        node.len() <= self.capacity / 4
+    }
+
     /// Merges a sparse node, which is not locked, with a neighbour if that is worth it.
     #[inline(never)]
     pub(super) fn merge_around<'g>(

@@ -39,8 +39,8 @@ impl Direction {
 
 /// Entries that were neighbours at one instant, in the scan's order.
 pub struct Run<'a, L: Layout> {
-    prefix: &'a [u8],
-    entries: &'a [L::Entry],
+    pub(super) prefix: &'a [u8],
+    pub(super) entries: &'a [L::Entry],
 }
 
 impl<'a, L: Layout> Run<'a, L> {
@@ -93,7 +93,7 @@ struct Copied<'g, L> {
 
 /// Where a bound lies in relation to `node`. `open` is the side that no bound stands for.
 #[inline(always)]
-fn side_of<L: Layout>(node: Node<'_, L>, bound: Bound<&[u8]>, open: Side) -> Side {
+pub(super) fn side_of<L: Layout>(node: Node<'_, L>, bound: Bound<&[u8]>, open: Side) -> Side {
     match bound {
         Bound::Included(key) | Bound::Excluded(key) => node.side(key),
         Bound::Unbounded => open,
@@ -102,7 +102,12 @@ fn side_of<L: Layout>(node: Node<'_, L>, bound: Bound<&[u8]>, open: Side) -> Sid
 
 /// The rank where a bound that lies on `side` of `node` cuts its entries.
 #[inline(always)]
-fn cut_of<L: Layout>(node: Node<'_, L>, bound: Bound<&[u8]>, side: Side, is_upper: bool) -> usize {
+pub(super) fn cut_of<L: Layout>(
+    node: Node<'_, L>,
+    bound: Bound<&[u8]>,
+    side: Side,
+    is_upper: bool,
+) -> usize {
     match (side, bound) {
         (Side::Before, _) => 0,
         (Side::Inside, Bound::Included(key)) => L::rank(node, key, is_upper),

@@ -46,7 +46,7 @@ fn lock_owner<'g, L: Layout>(mut node: Node<'g, L>, probe: Probe<'_>) -> Owner<'
 
 /// A node that owned `key` during the call.
 #[inline(never)]
-fn find_owner<'g, L: Layout>(hint: Node<'g, L>, key: &[u8]) -> Node<'g, L> {
+pub(super) fn find_owner<'g, L: Layout>(hint: Node<'g, L>, key: &[u8]) -> Node<'g, L> {
     walk(hint, strict_reads::<L>(), |node| Step::at(node, node.side(key), || node))
 }
 
@@ -117,7 +117,7 @@ impl<L: Layout> List<L> {
         let cx = self.context(guard);
         // SAFETY: the node is locked, and `find` gave the place.
         abort_on_panic(|| unsafe { L::remove(node, place, cx) });
-        let is_sparse = node.len() <= self.capacity / 4;
+        let is_sparse = self.is_sparse(node);
         drop(held);
         if is_sparse {
             self.merge_around(node, observer, cx);
