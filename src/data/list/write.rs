@@ -30,7 +30,11 @@ struct Owner<'g, L> {
 }
 
 #[inline(always)]
-fn lock_owner<'g, L: Layout>(mut node: Node<'g, L>, probe: Probe<'_>) -> Owner<'g, L> {
+fn lock_owner<'g, L: Layout>(
+    mut node: Node<'g, L>,
+    probe: Probe<'_>,
+    guard: &Guard,
+) -> Owner<'g, L> {
     loop {
         if let Some(held) = node.latch().lock() {
             let found = L::find(node, probe);
@@ -40,7 +44,7 @@ fn lock_owner<'g, L: Layout>(mut node: Node<'g, L>, probe: Probe<'_>) -> Owner<'
             }
             held.unlock_unchanged();
         }
-        node = find_owner(node, probe.key);
+        node = walk_to_owner(node, probe.key, guard);
     }
 }
 
@@ -48,6 +52,17 @@ fn lock_owner<'g, L: Layout>(mut node: Node<'g, L>, probe: Probe<'_>) -> Owner<'
 #[inline(never)]
 pub(super) fn find_owner<'g, L: Layout>(hint: Node<'g, L>, key: &[u8]) -> Node<'g, L> {
     walk(hint, strict_reads::<L>(), |node| Step::at(node, node.side(key), || node))
+}
+
+/// [`find_owner`] for a writer, which notes in its guard how far off the hint was.
+#[inline(never)]
+fn walk_to_owner<'g, L: Layout>(hint: Node<'g, L>, key: &[u8], guard: &Guard) -> Node<'g, L> {
+    walk(hint, strict_reads::<L>(), |node| {
+        if node != hint {
+            guard.note_hop();
+        }
+        Step::at(node, node.side(key), || node)
+    })
 }
 
 impl<L: Layout> List<L> {
@@ -67,7 +82,7 @@ impl<L: Layout> List<L> {
         observer: &impl Observer,
         guard: &'g Guard,
     ) -> Result<Option<Word>, Option<Word>> {
-        let Owner { node, held, found } = lock_owner(hint, probe);
+        let Owner { node, held, found } = lock_owner(hint, probe, guard);
         let current = found.map(|(_, current)| current);
         if !expect.is_met_by(current) {
             held.unlock_unchanged();
@@ -109,7 +124,7 @@ impl<L: Layout> List<L> {
         observer: &impl Observer,
         guard: &'g Guard,
     ) -> Result<Word, Option<Word>> {
-        let Owner { node, held, found } = lock_owner(hint, probe);
+        let Owner { node, held, found } = lock_owner(hint, probe, guard);
         let Some((place, value)) = found.filter(|&(_, value)| expect.is_met_by(Some(value))) else {
             held.unlock_unchanged();
             return Err(found.map(|(_, value)| value));
