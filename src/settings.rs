@@ -23,6 +23,8 @@ pub struct Settings {
     pub bypass_pools: bool,
     /// For tests: the bits of each hash that parts may use.
     pub hash_mask: u64,
+    /// For tests: what goes wrong with background threads.
+    pub faults: crate::replica::Faults,
 }
 
 impl Default for Settings {
@@ -37,6 +39,7 @@ impl Default for Settings {
             node_capacity: usize::MAX,
             bypass_pools: cfg!(any(loom, layered_index_no_pools)),
             hash_mask: u64::MAX,
+            faults: Default::default(),
         }
     }
 }

@@ -66,6 +66,24 @@ impl<I> Builder<I> {
         self.settings.hash_mask = mask;
         self
     }
+
+    /// Lets a background thread be spawned only when `allows` gives `true`.
+    pub fn on_spawn(mut self, allows: fn() -> bool) -> Self {
+        self.settings.faults.allows_spawn = allows;
+        self
+    }
+
+    /// Runs `hook` whenever an updater has pinned, where other crates' destructors can run.
+    pub fn on_updater_pin(mut self, hook: fn()) -> Self {
+        self.settings.faults.on_pin = hook;
+        self
+    }
+
+    /// Runs `hook` whenever an updater has shut everyone else out of writing to its replica.
+    pub fn on_updater_turn(mut self, hook: fn()) -> Self {
+        self.settings.faults.on_turn = hook;
+        self
+    }
 }
 
 impl<K, V, S, D, R, G> Builder<Index<K, V, S, D, R, G>>

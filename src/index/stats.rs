@@ -29,6 +29,8 @@ pub struct Stats {
     pub replicas: usize,
     /// How many splits and merges the replica that is furthest behind has yet to learn of.
     pub replica_lag: usize,
+    /// How many threads the index has started to update its replicas.
+    pub background_threads: usize,
     /// What the index's operations have done.
     #[cfg(feature = "counters")]
     pub counters: crate::Counters,
@@ -80,6 +82,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
             search: LayerStats::new(search_bytes, self.replicas.local().occupancy(&guard)),
             replicas: replicas.len(),
             replica_lag: 0,
+            background_threads: 0,
             #[cfg(feature = "counters")]
             counters: self.counters.read(),
         };

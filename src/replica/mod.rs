@@ -1,10 +1,17 @@
 //! Replication strategies: how a new or vanished anchor reaches the search layer, and how many
 //! copies of that layer there are.
 
+mod crew;
 mod direct;
+mod lagging;
+mod log;
+mod relay;
 mod set;
+mod turn;
 
+pub(crate) use crew::Faults;
 pub use direct::Direct;
+pub use lagging::{Background, PerNode};
 pub(crate) use set::{Replica, ReplicaSet, Strategy};
 
 /// A replication strategy. Sealed: name it in bounds, to be generic over compositions.

@@ -16,7 +16,7 @@ pub use runtime::sync::atomic::{
     Ordering, fence,
 };
 pub use runtime::sync::{Condvar, Mutex, MutexGuard};
-pub use runtime::thread;
+pub use runtime::{thread, thread_local};
 pub use std::sync::Arc;
 
 /// Locks `mutex`. No caller's code runs under the crate's mutexes, so poison carries no news.
