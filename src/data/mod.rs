@@ -9,6 +9,7 @@ pub(crate) mod list;
 mod node;
 mod single;
 mod slotted;
+mod sorted;
 mod suffix;
 
 pub(crate) use fence::Fence;
@@ -16,8 +17,10 @@ pub(crate) use layout::{Context, Layout, Layouts, Probe, Word};
 pub(crate) use node::{Node, Side};
 pub use single::Single;
 pub use slotted::Slotted;
+pub use sorted::Sorted;
 
-use crate::sync::Olc;
+use crate::reclaim::ChangesInPlace;
+use crate::sync::{InPlace, Olc};
 
 /// A node layout with a sync policy that it supports. Sealed: name it in bounds, to be generic over
 /// compositions.
@@ -39,3 +42,8 @@ impl Layouts for Auto {
     type ForWords = <Slotted<Olc> as Layouts>::ForWords;
     type ForBytes = <Slotted<Olc> as Layouts>::ForBytes;
 }
+
+impl ChangesInPlace for Auto {}
+impl<P> ChangesInPlace for Single<P> {}
+impl<P> ChangesInPlace for Slotted<P> {}
+impl<P: InPlace> ChangesInPlace for Sorted<P> {}

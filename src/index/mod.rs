@@ -202,7 +202,8 @@ where
     /// be reading, and returns unused memory. Tells whether nothing removed is left.
     ///
     /// Not atomic. It can wait for the replicas, but never for a reader: while a [`Ref`] or an
-    /// operation is alive anywhere in the process, it may give `false`.
+    /// operation is alive anywhere in the process, it may give `false`. Under
+    /// [`OnDrop`](crate::reclaim::OnDrop) it frees nothing that was removed.
     ///
     /// ```
     /// use std::sync::Arc;

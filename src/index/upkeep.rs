@@ -61,9 +61,9 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
 
     /// Whether nothing retired is left.
     pub fn flush(&self) -> bool {
-        let is_clear =
-            || self.old_values.len() == 0 && self.arenas().all(|arena| arena.backlog() == 0);
-        let cleared = (0..FLUSH_ROUNDS).any(|_| {
+        let is_clear = || self.old_values.len() == 0 && self.arenas().all(Arena::is_clear);
+        let rounds = if self.frees_early { FLUSH_ROUNDS } else { 1 };
+        let cleared = (0..rounds).any(|_| {
             // A value's `Drop` may have written to the index since the last round.
             self.replicas.settle();
             is_clear() || {

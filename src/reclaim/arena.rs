@@ -9,6 +9,7 @@ use std::ptr::NonNull;
 use super::pool::Pool;
 use super::{Guard, Reach, Retired};
 use crate::settings::Settings;
+use crate::sync::shim::{AtomicBool, Ordering::Relaxed};
 
 /// A block of an arena, with the layout that it was allocated with.
 #[derive(Clone, Copy)]
@@ -34,6 +35,8 @@ pub struct Arena {
     pool: Pool,
     retired: Retired<Block>,
     frees_early: bool,
+    /// Whether a block was retired that will stay until the arena drops.
+    has_abandoned: AtomicBool,
 }
 
 impl Arena {
@@ -42,6 +45,7 @@ impl Arena {
             pool: Pool::new(settings.bypass_pools),
             retired: Retired::default(),
             frees_early: settings.frees_early,
+            has_abandoned: AtomicBool::new(false),
         }
     }
 
@@ -69,6 +73,8 @@ impl Arena {
     pub unsafe fn retire(&self, block: Block, guard: &Guard) {
         if self.frees_early {
             self.retired.push(block, guard);
+        } else if !self.has_abandoned.load(Relaxed) {
+            self.has_abandoned.store(true, Relaxed);
         }
     }
 
@@ -93,6 +99,11 @@ impl Arena {
     /// How many retired blocks await freeing.
     pub fn backlog(&self) -> usize {
         self.retired.len()
+    }
+
+    /// Whether every retired block has been freed.
+    pub fn is_clear(&self) -> bool {
+        self.backlog() == 0 && !self.has_abandoned.load(Relaxed)
     }
 
     /// How many blocks the layer should be able to account for, if retiring frees them. Exact at

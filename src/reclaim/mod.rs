@@ -11,12 +11,13 @@ pub(crate) use arena::{Arena, Block};
 pub(crate) use guard::Guard;
 pub(crate) use record::Record;
 pub(crate) use retired::{Reach, Retired};
+pub(crate) use sealed::ChangesInPlace;
 
 /// A reclamation policy that suits the node layout `D`. Sealed: name it in bounds, to be generic
 /// over compositions.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a reclamation policy for the layout `{D}`",
-    note = "use `reclaim::Epoch`, which suits every layout"
+    note = "use `reclaim::Epoch`, which suits every layout, or `reclaim::OnDrop`, which suits all but `Sorted<Rcu>`"
 )]
 pub trait Reclamation<D>: sealed::Policy {}
 
@@ -35,7 +36,28 @@ impl sealed::Policy for Epoch {
     const FREES_EARLY: bool = true;
 }
 
+/// Frees nothing until the index drops, so that no operation has to pin the epoch. It suits an index
+/// that is filled, read and thrown away, such as a memtable.
+///
+/// Every replaced or removed value and every unlinked node stays, and counts towards
+/// [`Stats::bytes`](crate::Stats::bytes) and the memory limit. A [`Ref`](crate::Ref) into such an
+/// index holds up no other index. It does not pair with `Sorted<Rcu>`, which would leave a copy of a
+/// node behind at every write.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct OnDrop;
+
+#[diagnostic::do_not_recommend]
+impl<D: ChangesInPlace> Reclamation<D> for OnDrop {}
+
+impl sealed::Policy for OnDrop {
+    const FREES_EARLY: bool = false;
+}
+
 mod sealed {
+    /// A node layout whose ordinary writes retire no node.
+    pub trait ChangesInPlace {}
+
     pub trait Policy: 'static {
         /// Whether anything is freed before the index drops. If not, nobody needs to pin.
         const FREES_EARLY: bool;
