@@ -33,6 +33,6 @@ pub use error::InvariantError;
 pub use index::{
     Builder, CompareExchangeError, Entry, Index, Iter, Keys, OccupiedError, Ref, Values,
 };
-pub use index::{LayerStats, Stats};
+pub use index::{InsertError, InsertErrorKind, LayerStats, Stats};
 pub use key::{AsKey, Key, KeyRange, MAX_KEY_LEN, Prefix};
 pub use presets::*;

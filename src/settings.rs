@@ -9,6 +9,12 @@ pub struct Settings {
     pub seed: u64,
     /// How many replicas the user asked for.
     pub replicas: Option<NonZeroUsize>,
+    /// How many entries the user expects.
+    pub capacity: usize,
+    /// How many data nodes, and so anchors, that makes.
+    pub expected_nodes: usize,
+    /// The bytes past which `checked_insert` refuses.
+    pub memory_limit: Option<usize>,
     /// Whether retired memory is freed before the index drops.
     pub frees_early: bool,
     /// The bytes of each value's box. Zero if values are inline.
@@ -33,6 +39,9 @@ impl Default for Settings {
             // Loom replays a run many times and needs each to be the same.
             seed: if cfg!(loom) { 0 } else { RandomState::new().hash_one(()) },
             replicas: None,
+            capacity: 0,
+            expected_nodes: 0,
+            memory_limit: None,
             frees_early: true,
             value_size: 0,
             anchors_are_keys: false,

@@ -59,7 +59,7 @@ impl<'g, L: Layout> Node<'g, L> {
     const ANCHOR_OFFSET: usize =
         (std::mem::offset_of!(Cell<L>, flag) + size_of::<AtomicBool>()).next_multiple_of(2);
 
-    fn memory(anchor_len: usize) -> alloc::Layout {
+    pub(super) fn memory(anchor_len: usize) -> alloc::Layout {
         let size = size_of::<Cell<L>>().max(Self::ANCHOR_OFFSET + Record::size(anchor_len));
         alloc::Layout::from_size_align(size, L::ALIGN.max(align_of::<Cell<L>>()))
             .expect("the alignment is a power of two")

@@ -42,6 +42,25 @@ impl<I> Builder<I> {
             Some(NonZeroUsize::new(count).expect("an index needs at least one replica"));
         self
     }
+
+    /// Says how many entries to expect, so that the index can skip the small steps of its growth:
+    /// its nodes come from large chunks, on huge pages where there are any, from the start.
+    ///
+    /// It is only a hint, and the index grows past it as usual.
+    pub fn capacity(mut self, entries: usize) -> Self {
+        self.settings.capacity = entries;
+        self
+    }
+
+    /// Makes [`checked_insert`](Index::checked_insert) refuse entries that would take
+    /// [`Stats::bytes`](crate::Stats::bytes) past `bytes`. Other writes count, but are never refused.
+    ///
+    /// Memory comes in chunks, and room that removals leave in them is used again, so the index may
+    /// end up to a tenth over the limit. A hashed search layer may add one growth of its table.
+    pub fn memory_limit(mut self, bytes: usize) -> Self {
+        self.settings.memory_limit = Some(bytes);
+        self
+    }
 }
 
 /// Switches for this repository's tests. They are no part of the interface.
@@ -109,6 +128,10 @@ impl<I> Clone for Builder<I> {
 
 impl<I> fmt::Debug for Builder<I> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Builder").field("replicas", &self.settings.replicas).finish_non_exhaustive()
+        f.debug_struct("Builder")
+            .field("replicas", &self.settings.replicas)
+            .field("capacity", &self.settings.capacity)
+            .field("memory_limit", &self.settings.memory_limit)
+            .finish_non_exhaustive()
     }
 }

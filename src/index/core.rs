@@ -5,6 +5,7 @@
 
 use std::ops::{Bound, ControlFlow};
 
+use super::limit::Limit;
 use crate::counters::{Event, Totals, count};
 use crate::data::list::{Direction, Expect, Found, List};
 use crate::data::{Layout, Node, Probe, Word};
@@ -28,6 +29,7 @@ pub struct Core<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> {
     /// `None` if values are inline.
     pub(super) drop_value: Option<DropValue>,
     pub(super) value_size: usize,
+    pub(super) limit: Option<Box<Limit>>,
     pub(super) frees_early: bool,
     /// Each operation that seeks starts with `counters.operation()`.
     pub(super) counters: Totals,
@@ -36,6 +38,8 @@ pub struct Core<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> {
 impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     pub fn new(mut settings: Settings, drop_value: Option<DropValue>) -> Self {
         settings.anchors_are_keys = L::CAPACITY == 1;
+        // Random insertions leave nodes about two thirds full.
+        settings.expected_nodes = settings.capacity / (L::CAPACITY * 2).div_ceil(3);
         let list = List::<L>::new(&settings);
         let head = list.head(&Guard::new(false)).token();
         Self {
@@ -46,6 +50,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
             old_values: Retired::default(),
             drop_value,
             value_size: settings.value_size,
+            limit: settings.memory_limit.map(|bytes| Box::new(Limit::new(bytes))),
             frees_early: settings.frees_early,
             counters: Totals::default(),
         }
@@ -133,6 +138,9 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         let (hint, probe) = self.aim(key, guard);
         L::prefetch_for_write(hint);
         let old = self.list.put(hint, probe, (expect, value), &self.replicas, guard)?;
+        if let Some(limit) = &self.limit {
+            limit.charge(self.value_size);
+        }
         match old {
             Some(old) => self.retire(old, guard),
             None => self.count(1),

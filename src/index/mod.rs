@@ -22,6 +22,7 @@ mod builder;
 mod core;
 mod cursor;
 mod iter;
+mod limit;
 mod modify;
 mod order;
 mod point;
@@ -37,7 +38,7 @@ use std::ptr::NonNull;
 
 pub use builder::Builder;
 pub use iter::{Iter, Keys, Values};
-pub use refusal::{CompareExchangeError, OccupiedError};
+pub use refusal::{CompareExchangeError, InsertError, InsertErrorKind, OccupiedError};
 pub use scan::Entry;
 pub use stats::{LayerStats, Stats};
 pub use value::Ref;

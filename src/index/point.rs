@@ -150,6 +150,12 @@ where
         let mut scratch = Scratch::default();
         let key = scratch.encode::<K>(&key);
         check_key_len(key);
+        self.insert_encoded(key, value)
+    }
+
+    /// `key` is at most `MAX_KEY_LEN` bytes long.
+    #[inline(always)]
+    pub(super) fn insert_encoded(&self, key: &[u8], value: V) -> Option<Ref<'_, V>> {
         let guard = Self::pin();
         let word = value::into_word(value);
         let (Ok(old) | Err(old)) = with_core!(self, |core| {

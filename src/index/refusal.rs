@@ -1,10 +1,11 @@
-//! The errors of conditional writes. Each holds what was in the way, and hands the caller's value
+//! The errors of conditional writes. Each tells what was in the way, and hands the caller's value
 //! back.
 
 use std::error::Error;
 use std::fmt;
 
 use super::Ref;
+use crate::key::MAX_KEY_LEN;
 
 /// [`Index::insert_if_absent`](crate::Index::insert_if_absent) found an entry.
 ///
@@ -96,6 +97,57 @@ impl<V> fmt::Display for CompareExchangeError<'_, V> {
 }
 
 impl<V> Error for CompareExchangeError<'_, V> {}
+
+/// [`Index::checked_insert`](crate::Index::checked_insert) refused an entry.
+pub struct InsertError<V> {
+    kind: InsertErrorKind,
+    value: V,
+}
+
+/// Why an entry was refused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum InsertErrorKind {
+    /// The key's encoding is longer than [`MAX_KEY_LEN`].
+    KeyTooLong,
+    /// The index has reached its [memory limit](crate::Builder::memory_limit).
+    MemoryLimit,
+}
+
+impl<V> InsertError<V> {
+    pub(super) fn new(kind: InsertErrorKind, value: V) -> Self {
+        Self { kind, value }
+    }
+
+    /// Why the entry was refused.
+    pub fn kind(&self) -> InsertErrorKind {
+        self.kind
+    }
+
+    /// The value that was not inserted.
+    pub fn into_value(self) -> V {
+        self.value
+    }
+}
+
+impl<V> fmt::Debug for InsertError<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("InsertError").field("kind", &self.kind).finish_non_exhaustive()
+    }
+}
+
+impl<V> fmt::Display for InsertError<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.kind {
+            InsertErrorKind::KeyTooLong => {
+                write!(f, "the key is longer than MAX_KEY_LEN = {MAX_KEY_LEN} bytes when encoded")
+            }
+            InsertErrorKind::MemoryLimit => f.write_str("the index has reached its memory limit"),
+        }
+    }
+}
+
+impl<V> Error for InsertError<V> {}
 
 static_assertions::assert_not_impl_any!(OccupiedError<'static, u8>: Send, Sync);
 static_assertions::assert_not_impl_any!(CompareExchangeError<'static, u8>: Send, Sync);

@@ -67,27 +67,30 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     fn own_bytes(&self) -> usize {
         let values = self.value_size * (self.len() + self.old_values.len());
         let shards = self.counts.bytes() + self.old_values.bytes();
-        size_of::<Self>() + size_of::<Arena>() + shards + values
+        let limit = self.limit.as_ref().map_or(0, |limit| limit.size());
+        size_of::<Self>() + size_of::<Arena>() + shards + values + limit
+    }
+
+    /// The figures that take no visit to the nodes.
+    pub(super) fn sizes(&self) -> Stats {
+        let replicas = self.replicas.replicas();
+        let mut stats = Stats { entries: self.len(), replicas: replicas.len(), ..Stats::default() };
+        stats.data.bytes = self.list.arena().bytes();
+        stats.search.bytes = replicas.iter().map(|replica| replica.arena.bytes()).sum();
+        stats.bytes = stats.data.bytes + stats.search.bytes + self.own_bytes();
+        self.replicas.report(&mut stats);
+        stats
     }
 
     fn stats(&self) -> Stats {
-        let guard = Guard::new(self.frees_early);
-        let replicas = self.replicas.replicas();
-        let search_bytes = replicas.iter().map(|replica| replica.arena.bytes()).sum();
-        let data_bytes = self.list.arena().bytes();
-        let mut stats = Stats {
-            bytes: data_bytes + search_bytes + self.own_bytes(),
-            entries: self.len(),
-            data: LayerStats::new(data_bytes, self.list.occupancy(&guard)),
-            search: LayerStats::new(search_bytes, self.replicas.local().occupancy(&guard)),
-            replicas: replicas.len(),
-            replica_lag: 0,
-            background_threads: 0,
+        let (sizes, guard) = (self.sizes(), Guard::new(self.frees_early));
+        Stats {
+            data: LayerStats::new(sizes.data.bytes, self.list.occupancy(&guard)),
+            search: LayerStats::new(sizes.search.bytes, self.replicas.local().occupancy(&guard)),
             #[cfg(feature = "counters")]
             counters: self.counters.read(),
-        };
-        self.replicas.report(&mut stats);
-        stats
+            ..sizes
+        }
     }
 }
 

@@ -34,7 +34,7 @@ unsafe fn drop_values(drop_value: DropValue, words: impl FnOnce(&mut dyn FnMut(W
 }
 
 impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
-    fn arenas(&self) -> impl Iterator<Item = &Arena> {
+    pub(super) fn arenas(&self) -> impl Iterator<Item = &Arena> {
         let of_replicas = self.replicas.replicas().iter().map(|replica| &replica.arena);
         of_replicas.chain([&**self.list.arena()])
     }

@@ -42,11 +42,16 @@ pub struct Arena {
 impl Arena {
     pub fn new(settings: &Settings) -> Self {
         Self {
-            pool: Pool::new(settings.bypass_pools),
+            pool: Pool::new(settings),
             retired: Retired::default(),
             frees_early: settings.frees_early,
             has_abandoned: AtomicBool::new(false),
         }
+    }
+
+    /// Notes that about `blocks` blocks of this layout will be asked for. It allocates none.
+    pub fn expect(&self, layout: Layout, blocks: usize) {
+        self.pool.expect(layout, blocks);
     }
 
     /// Uninitialised memory.
@@ -94,6 +99,17 @@ impl Arena {
     /// All that the arena holds from the global allocator.
     pub fn bytes(&self) -> usize {
         self.pool.reserved() + self.pool.bookkeeping() + self.retired.bytes()
+    }
+
+    /// The bytes of the blocks and chunks alone. It takes no lock.
+    #[inline]
+    pub fn reserved(&self) -> usize {
+        self.pool.reserved()
+    }
+
+    /// The bytes of the freed blocks whose chunks are still held.
+    pub fn reusable(&self) -> usize {
+        self.pool.reusable()
     }
 
     /// How many retired blocks await freeing.

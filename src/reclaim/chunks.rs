@@ -1,12 +1,13 @@
 //! The blocks of one size, carved from chunks of the global allocator.
 //!
-//! Each new chunk doubles the class, up to one huge page. A block is in use, on its chunk's free
-//! list, or beyond the part of the chunk carved so far. At most one chunk is kept empty.
+//! Each new chunk doubles the class, or brings what it was told to expect, up to one huge page. A
+//! block is in use, on its chunk's free list, or beyond the part of the chunk carved so far. At most
+//! one chunk is kept empty.
 
 use std::alloc::{self, Layout};
 use std::ptr::NonNull;
 
-const HUGE_PAGE: usize = 2 << 20;
+pub const HUGE_PAGE: usize = 2 << 20;
 /// The strictest alignment that a size class gives.
 pub const MAX_ALIGN: usize = 64;
 
@@ -116,6 +117,8 @@ pub struct SizeClass {
     /// Every chunk before this one is full.
     first_with_room: usize,
     reserved: usize,
+    /// The bytes that are expected and that no chunk has brought yet.
+    expected: usize,
 }
 
 impl SizeClass {
@@ -133,19 +136,30 @@ impl SizeClass {
         self.chunks.iter().map(|chunk| chunk.in_use).sum()
     }
 
+    pub fn freed_blocks(&self) -> usize {
+        self.chunks.iter().map(|chunk| chunk.free.len()).sum()
+    }
+
+    pub fn expect(&mut self, bytes: usize) {
+        self.expected = bytes;
+    }
+
     /// A block of `size` bytes, which is the same in every call.
-    pub fn take(&mut self, size: usize) -> NonNull<u8> {
+    pub fn take(&mut self, size: usize, largest_chunk: usize) -> NonNull<u8> {
         loop {
             match self.chunks.get_mut(self.first_with_room).map(|chunk| chunk.take(size)) {
                 Some(Some(block)) => return block,
                 Some(None) => self.first_with_room += 1,
-                None => self.grow(size),
+                None => self.grow(size, largest_chunk),
             }
         }
     }
 
-    fn grow(&mut self, size: usize) {
-        let memory = Allocation::new(self.reserved.clamp(size, HUGE_PAGE), MAX_ALIGN);
+    fn grow(&mut self, size: usize, largest_chunk: usize) {
+        // The first block may be a list's head, which would keep a large chunk for ever.
+        let wanted = if self.reserved == 0 { size } else { self.reserved.max(self.expected) };
+        let memory = Allocation::new(wanted.min(largest_chunk).max(size), MAX_ALIGN);
+        self.expected = self.expected.saturating_sub(memory.size());
         self.reserved += memory.size();
         let place = self.chunks.partition_point(|chunk| chunk.memory.start() < memory.start());
         self.chunks

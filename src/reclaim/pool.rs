@@ -8,7 +8,8 @@ use std::alloc::Layout;
 use std::collections::BTreeMap;
 use std::ptr::NonNull;
 
-use super::chunks::{Allocation, FreeList, MAX_ALIGN, SizeClass};
+use super::chunks::{Allocation, FreeList, HUGE_PAGE, MAX_ALIGN, SizeClass};
+use crate::settings::Settings;
 use crate::sync::Sharded;
 use crate::sync::shim::{AtomicUsize, Lazy, Mutex, Ordering::Relaxed, lock};
 
@@ -22,6 +23,8 @@ const CACHING_THRESHOLD: usize = 256 << 10;
 /// How many bytes move between a cache and its class at a time.
 const TRANSFER_BYTES: usize = 8 << 10;
 const TRANSFER_BLOCKS: usize = 32;
+/// A chunk is at most this fraction of the memory limit.
+const CHUNKS_IN_LIMIT: usize = 32;
 
 #[derive(Clone, Copy)]
 struct Class(usize);
@@ -66,17 +69,20 @@ pub struct Pool {
     classes: [Lazy<Mutex<SizeClass>>; CLASSES],
     loose: Mutex<BTreeMap<usize, Allocation>>,
     reserved: AtomicUsize,
+    largest_chunk: usize,
     bypassed: bool,
 }
 
 impl Pool {
-    pub fn new(bypassed: bool) -> Self {
+    pub fn new(settings: &Settings) -> Self {
         Self {
             caches: Sharded::default(),
             classes: std::array::from_fn(|_| Lazy::default()),
             loose: Mutex::default(),
             reserved: AtomicUsize::new(0),
-            bypassed,
+            largest_chunk: HUGE_PAGE
+                .min(settings.memory_limit.unwrap_or(usize::MAX) / CHUNKS_IN_LIMIT),
+            bypassed: settings.bypass_pools,
         }
     }
 
@@ -94,6 +100,20 @@ impl Pool {
         // The nodes of a `BTreeMap` are a little over half full.
         let loose = lock(&self.loose).len() * size_of::<(usize, Allocation)>() * 7 / 4;
         classes.map(of_class).sum::<usize>() + self.caches.bytes() + loose
+    }
+
+    /// The bytes of the freed blocks that are back in their chunks.
+    pub fn reusable(&self) -> usize {
+        let of_class = |class: usize| {
+            Some(lock(self.classes[class].get()?).freed_blocks() * Class(class).size())
+        };
+        (0..CLASSES).filter_map(of_class).sum()
+    }
+
+    pub fn expect(&self, layout: Layout, blocks: usize) {
+        if let Some(class) = self.class_of(layout).filter(|_| blocks > 0) {
+            self.with_class(class, |chunks| chunks.expect(blocks.saturating_mul(class.size())));
+        }
     }
 
     #[inline]
@@ -120,16 +140,16 @@ impl Pool {
             return start;
         };
         if self.reserved() < CACHING_THRESHOLD {
-            return self.with_class(class, |blocks| blocks.take(class.size()));
+            return self.with_class(class, |blocks| blocks.take(class.size(), self.largest_chunk));
         }
         let cached = &mut lock(self.caches.local()).0[class.0];
         cached.pop().unwrap_or_else(|| {
             self.with_class(class, |blocks| {
                 for _ in 1..class.transfer() {
                     // SAFETY: the block is fresh, and keeps its chunk allocated.
-                    unsafe { cached.push(blocks.take(class.size())) };
+                    unsafe { cached.push(blocks.take(class.size(), self.largest_chunk)) };
                 }
-                blocks.take(class.size())
+                blocks.take(class.size(), self.largest_chunk)
             })
         })
     }
@@ -195,7 +215,7 @@ mod tests {
     #[test]
     fn blocks_are_aligned_and_disjoint_and_all_go_back() {
         for bypassed in [false, true] {
-            let pool = Pool::new(bypassed);
+            let pool = Pool::new(&Settings { bypass_pools: bypassed, ..Settings::default() });
             let mut rng = fastrand::Rng::with_seed(2);
             let mut blocks: Vec<_> = (0..20_000_u32)
                 .map(|number| {

@@ -92,6 +92,10 @@ const fn strict_reads<L: Layout>() -> Reads {
 impl<L: Layout> List<L> {
     pub fn new(settings: &Settings) -> Self {
         let arena = Arc::new(Arena::new(settings));
+        // Where anchors are whole strings, there is no telling how large the nodes will be.
+        if L::CAPACITY > 1 || L::Shape::IS_WORD {
+            arena.expect(Node::<L>::memory(L::Shape::LEAST.len()), settings.expected_nodes);
+        }
         Self {
             head: Node::<L>::new(L::Shape::LEAST, None, &arena).token(),
             hasher: ahash::RandomState::with_seeds(settings.seed, !settings.seed, settings.seed, 0),
