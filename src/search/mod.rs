@@ -3,12 +3,14 @@
 //! A search layer is only a hint. It may lag behind the data layer or be off by some nodes, and
 //! the index still answers correctly, only more slowly.
 
+mod art;
 mod btree;
 mod layer;
 mod rcu;
 #[cfg(all(test, not(loom)))]
 mod suite;
 
+pub use art::Art;
 pub use btree::BTree;
 pub(crate) use layer::{BATCH, Census, Layer, Layers, Occupancy, Token};
 pub(crate) use rcu::TwoCopies;
