@@ -1,6 +1,17 @@
 //! Named compositions. A preset is only an alias, with no code of its own.
 
-use crate::Index;
+use crate::{Index, data, replica, search, sync};
 
 /// The default: whichever parts measure fastest for the key type, with no background threads.
 pub type Map<K, V> = Index<K, V>;
+
+/// HydraList: slotted nodes under a radix tree that background threads keep up to date, with one
+/// copy of the tree for each NUMA node.
+pub type HydraList<K, V> =
+    Index<K, V, search::Art<sync::Rowex>, data::Slotted<sync::Olc>, replica::PerNode>;
+
+/// An adaptive radix tree over every key, with optimistic lock coupling.
+pub type ArtOlc<K, V> = Index<K, V, search::Art<sync::Olc>, data::Single<sync::Olc>>;
+
+/// An adaptive radix tree over every key, whose lookups never wait for a writer.
+pub type ArtRowex<K, V> = Index<K, V, search::Art<sync::Rowex>, data::Single<sync::Rowex>>;

@@ -10,6 +10,9 @@ use layered_index::{data, data::*, search, search::*};
 
 suite::conformance! {
     map: search::Auto, data::Auto, Direct, Epoch;
+    hydra_list: Art<Rowex>, Slotted<Olc>, PerNode, Epoch;
+    art_olc: Art<Olc>, Single<Olc>, Direct, Epoch;
+    art_rowex: Art<Rowex>, Single<Rowex>, Direct, Epoch;
     btree_slotted: BTree<Olc>, Slotted<RwLock>, Direct, Epoch;
     btree_single: BTree<Olc>, Single<Rowex>, Direct, Epoch;
 }

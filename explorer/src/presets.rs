@@ -33,6 +33,9 @@ macro_rules! presets {
 
 presets! {
     Map,
+    HydraList,
+    ArtOlc,
+    ArtRowex,
 }
 
 /// For quick rebuilds while tuning, `ONLY_PRESETS=Map,HydraList` at build time leaves out the rest.

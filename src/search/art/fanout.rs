@@ -273,7 +273,7 @@ impl<'g> Node<'g> {
 
 /// Writing.
 impl<'g> Node<'g> {
-    fn slots(self) -> &'g [Slot] {
+    pub fn slots(self) -> &'g [Slot] {
         match self.body() {
             Body::Leaf => &[],
             Body::Node4(node) => &node.slots,

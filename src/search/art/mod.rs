@@ -18,23 +18,24 @@ mod write;
 
 use std::marker::PhantomData;
 
-use node::{Child, Kind, Node};
+use node::{Child, Kind, Node, Target};
 use seek::{Seek, attempt_many};
 use visit::{Descent, Passing, Validating};
 use write::Writer;
 
-use super::{Census, Layer, Layers, Token};
+use super::{Census, Layer, Layers, Occupancy, Token, TwoCopies};
 use crate::InvariantError;
 use crate::key::shape::{Bytes, Shape, WORD_LEN, Words};
 use crate::reclaim::{Arena, Guard};
 use crate::settings::Settings;
-use crate::sync::{Olc, Policy, Reads, Rowex, RwLock};
+use crate::sync::{Olc, Policy, Rcu, Reads, Rowex, RwLock};
 
 /// The adaptive radix tree: a trie of bytes whose nodes grow and shrink between 4, 16, 48 and 256
 /// children, with compressed paths.
 ///
 /// Writers lock only the nodes that they change. Under [`Olc`] a reader validates versions, under
-/// [`Rowex`] it never waits for a writer, and under [`RwLock`] it couples shared locks.
+/// [`Rowex`] it never waits for a writer, and under [`RwLock`] it couples shared locks. Under
+/// [`Rcu`] there are two trees, and writers take turns.
 #[derive(Debug)]
 pub struct Art<P = Olc>(PhantomData<P>);
 
@@ -51,6 +52,11 @@ impl Layers for Art<Rowex> {
 impl Layers for Art<RwLock> {
     type ForWords = Tree<Words, RwLock>;
     type ForBytes = Tree<Bytes, RwLock>;
+}
+
+impl Layers for Art<Rcu> {
+    type ForWords = TwoCopies<Tree<Words, Rowex>>;
+    type ForBytes = TwoCopies<Tree<Bytes, Rowex>>;
 }
 
 pub struct Tree<Sh, P> {
@@ -127,6 +133,18 @@ unsafe impl<Sh: Shape, P: Policy> Layer for Tree<Sh, P> {
     unsafe fn remove(&self, token: Token, arena: &Arena, guard: &Guard) {
         // SAFETY: the caller's promise.
         unsafe { Writer::new(self, token, arena, guard) }.remove();
+    }
+
+    fn occupancy(&self, _: &Guard) -> Occupancy {
+        let (mut occupancy, mut pending) = (Occupancy::default(), vec![self.root]);
+        while let Some(node) = pending.pop() {
+            occupancy.add_node(node.bytes().count(), node.slots().len());
+            pending.extend(node.entries().filter_map(|(_, entry)| match entry.resolve() {
+                Target::Node(inner) => Some(inner),
+                Target::Token(_) => None,
+            }));
+        }
+        occupancy
     }
 
     fn check(&self, guard: &Guard) -> Result<Census, InvariantError> {

@@ -9,6 +9,7 @@ use std::hint::select_unpredictable;
 use super::fanout::NO_LIMIT;
 use super::node::{Kind, Node, Target};
 use super::visit::{Descent, Visit};
+use crate::counters::{Event, count};
 use crate::search::{BATCH, Token};
 
 /// Where the second stage starts.
@@ -68,6 +69,7 @@ impl<'g, V: Visit<'g>> Matching<'g, V> {
 
     #[inline(always)]
     fn step(&mut self, Seek { key, is_exact, .. }: Seek<'g, '_>) -> Option<Step<'g>> {
+        count(Event::SearchProbe);
         let node = self.node;
         if node.has_gap() {
             match node.compare(key, self.depth) {
@@ -113,6 +115,7 @@ impl<'g, V: Visit<'g>> Sliding<'g, V> {
     /// Gives the token once it is there.
     #[inline(always)]
     fn step(&mut self) -> Option<Option<Token>> {
+        count(Event::SearchProbe);
         let Turn { node, limit } = self.turn;
         if node.kind() == Kind::Leaf {
             return Some(Some(node.leaf_token()));
@@ -171,11 +174,11 @@ fn in_rounds(mut under_way: u32, mut step: impl FnMut(usize) -> bool) {
     }
 }
 
-/// Attempts `count` searches, at most [`BATCH`], a level at a time. Reports each once, with `None`
+/// Attempts `len` searches, at most [`BATCH`], a level at a time. Reports each once, with `None`
 /// if a writer interfered. `V` must hold no lock, or the searches could wait for each other.
 #[inline(always)]
 pub fn attempt_many<'g, 'k, V: Visit<'g>>(
-    (root, count): (Node<'g>, usize),
+    (root, len): (Node<'g>, usize),
     seek: impl Fn(usize) -> Seek<'g, 'k>,
     mut report: impl FnMut(usize, Option<Token>),
 ) {
@@ -183,7 +186,7 @@ pub fn attempt_many<'g, 'k, V: Visit<'g>>(
     let mut slidings: [_; BATCH] =
         std::array::from_fn(|_| Sliding::<V>::new(Turn::before(root, 0)));
     let mut turned = 0;
-    in_rounds((1 << count.min(BATCH)) - 1, |index| {
+    in_rounds((1 << len.min(BATCH)) - 1, |index| {
         match matchings[index].step(seek(index)) {
             Some(Step::Down) => return true,
             Some(Step::Turn(turn)) => {

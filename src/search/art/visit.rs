@@ -2,6 +2,7 @@
 //!
 //! Latches are taken in order of level only, so a descent that goes back up starts a new visit.
 
+use crate::counters::{Event, count};
 use crate::sync::{Latch, OPTIMISTIC_TRIES, Reads, Shared, Version};
 
 /// One way down the tree. `None` means that a writer interfered, and the descent starts again.
@@ -58,18 +59,20 @@ impl<'g> Visit<'g> for Validating<'g> {
 }
 
 /// Lock coupling: lets go of a shared lock only when it holds the next. It never starts again.
-pub struct Coupling<'g>(Option<Shared<'g>>);
+pub struct Coupling<'g> {
+    _held: Option<Shared<'g>>,
+}
 
 impl<'g> Visit<'g> for Coupling<'g> {
     #[inline]
     fn before(_: &'g Latch) -> Self {
-        Self(None)
+        Self { _held: None }
     }
 
     #[inline]
     fn enter(&mut self, latch: &'g Latch) -> Option<()> {
         // A dead node gives no lock and needs none: it never changes again.
-        self.0 = latch.share();
+        *self = Self { _held: latch.share() };
         Some(())
     }
 }
@@ -97,6 +100,7 @@ pub trait Descent<'g>: Copy {
     fn run_among_writers(self, reads: Reads) -> Self::Outcome {
         let mut tries = 1;
         loop {
+            count(Event::Restart);
             let outcome = match reads {
                 Reads::NonBlocking => self.attempt::<Passing>(),
                 Reads::Optimistic if tries < OPTIMISTIC_TRIES => self.attempt::<Validating>(),

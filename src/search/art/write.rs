@@ -8,6 +8,7 @@ use super::Tree;
 use super::fanout::Symbol;
 use super::node::{Child, Kind, Node, Target};
 use super::visit::{Descent, Visit};
+use crate::counters::{Event, count};
 use crate::key::KeyBuf;
 use crate::key::shape::{Shape, common_prefix};
 use crate::reclaim::{Arena, Guard};
@@ -146,6 +147,7 @@ impl<'g, Sh: Shape, P: Policy> Writer<'g, Sh, P> {
             if let Some(locks) = try_lock(&site) {
                 return (site, locks);
             }
+            count(Event::Restart);
         }
     }
 
