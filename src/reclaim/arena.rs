@@ -11,6 +11,9 @@ use super::{Guard, Reach, Retired};
 use crate::settings::Settings;
 use crate::sync::shim::{AtomicBool, Ordering::Relaxed};
 
+/// Retiring this many bytes at once starts a collection, without waiting for a full batch.
+const LARGE_BLOCK: usize = 16 << 10;
+
 /// A block of an arena, with the layout that it was allocated with.
 #[derive(Clone, Copy)]
 pub struct Block {
@@ -28,6 +31,12 @@ impl Block {
     #[inline]
     pub fn of<T>(placed: NonNull<T>) -> Self {
         Self { start: placed.cast(), layout: Layout::new::<T>() }
+    }
+
+    /// The block that [`Arena::place_slice`] made.
+    pub fn of_slice<T>(placed: NonNull<[T]>) -> Self {
+        let layout = Layout::array::<T>(placed.len()).expect("it was allocated with this layout");
+        Self { start: placed.cast(), layout }
     }
 }
 
@@ -69,6 +78,15 @@ impl Arena {
         placed
     }
 
+    /// A new block of `len` elements. Their destructors will not run.
+    pub fn place_slice<T>(&self, len: usize, mut element: impl FnMut(usize) -> T) -> NonNull<[T]> {
+        let start =
+            self.allocate(Layout::array::<T>(len).expect("the slice is too large")).cast::<T>();
+        // SAFETY: the block is fresh and fits `len` elements.
+        (0..len).for_each(|index| unsafe { start.add(index).write(element(index)) });
+        NonNull::slice_from_raw_parts(start, len)
+    }
+
     /// Frees `block` once every guard that lives now is gone. Safe to call under a latch.
     ///
     /// # Safety
@@ -78,6 +96,9 @@ impl Arena {
     pub unsafe fn retire(&self, block: Block, guard: &Guard) {
         if self.frees_early {
             self.retired.push(block, guard);
+            if block.layout.size() >= LARGE_BLOCK {
+                guard.note_collection_is_due();
+            }
         } else if !self.has_abandoned.load(Relaxed) {
             self.has_abandoned.store(true, Relaxed);
         }

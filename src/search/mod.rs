@@ -5,6 +5,7 @@
 
 mod art;
 mod btree;
+mod guided;
 mod layer;
 mod rcu;
 #[cfg(all(test, not(loom)))]
@@ -34,6 +35,6 @@ impl<T: Layers> Search for T {}
 pub struct Auto;
 
 impl Layers for Auto {
-    type ForWords = <BTree<Olc> as Layers>::ForWords;
+    type ForWords = guided::Guided;
     type ForBytes = <BTree<Olc> as Layers>::ForBytes;
 }

@@ -133,6 +133,28 @@ impl<Sh: Shape, const TIES: usize> Tree<Sh, TIES> {
     }
 }
 
+impl Tree<Words, 0> {
+    /// The anchors and their tokens, in order. Each that is in the tree throughout is there once.
+    pub fn entries(&self, guard: &Guard) -> Vec<(u64, Token)> {
+        fn gather(node: &Node<Words, 0>, out: &mut Vec<(u64, Token)>) {
+            // Entries move between nodes only while the parent is locked, which this prevents.
+            let _shared = node.latch.share();
+            if node.is_leaf() {
+                let pairs =
+                    node.entries().filter_map(|to| Some((to.head, Token::from_ptr(to.child)?)));
+                return out.extend(pairs);
+            }
+            // SAFETY: children of an inner node that is held.
+            let children = || node.entries().map(|to| unsafe { Node::from_child(to.child) });
+            children().for_each(Node::prefetch);
+            children().for_each(|child| gather(child, out));
+        }
+        let mut entries = Vec::new();
+        gather(self.root(guard), &mut entries);
+        entries
+    }
+}
+
 // SAFETY: a token is returned only from a leaf that was validated, or held, while alive and holding
 // it, and `remove` takes it out of that leaf under the lock.
 unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
