@@ -7,7 +7,8 @@
 use std::alloc::{self, Layout};
 use std::ptr::NonNull;
 
-pub const HUGE_PAGE: usize = 2 << 20;
+use super::huge_pages::{self, HUGE_PAGE};
+
 /// The strictest alignment that a size class gives.
 pub const MAX_ALIGN: usize = 64;
 
@@ -27,11 +28,8 @@ impl Allocation {
         // SAFETY: the size is not zero.
         let start = NonNull::new(unsafe { alloc::alloc(layout) })
             .unwrap_or_else(|| alloc::handle_alloc_error(layout));
-        #[cfg(all(target_os = "linux", not(miri)))]
         if size >= HUGE_PAGE {
-            let whole_pages = size - size % HUGE_PAGE;
-            // SAFETY: the range is ours, and the advice changes no contents. Refusal is harmless.
-            unsafe { libc::madvise(start.as_ptr().cast(), whole_pages, libc::MADV_HUGEPAGE) };
+            huge_pages::advise(start, size);
         }
         Self { start, layout }
     }

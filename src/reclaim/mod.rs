@@ -3,6 +3,7 @@
 mod arena;
 mod chunks;
 mod guard;
+mod huge_pages;
 mod pool;
 mod record;
 mod retired;

@@ -8,7 +8,8 @@ use std::alloc::Layout;
 use std::collections::BTreeMap;
 use std::ptr::NonNull;
 
-use super::chunks::{Allocation, FreeList, HUGE_PAGE, MAX_ALIGN, SizeClass};
+use super::chunks::{Allocation, FreeList, MAX_ALIGN, SizeClass};
+use super::huge_pages::HUGE_PAGE;
 use crate::settings::Settings;
 use crate::sync::Sharded;
 use crate::sync::shim::{AtomicUsize, Lazy, Mutex, Ordering::Relaxed, lock};
