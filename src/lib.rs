@@ -20,6 +20,7 @@ pub mod data;
 mod error;
 mod index;
 pub mod key;
+mod numa;
 mod presets;
 pub mod reclaim;
 pub mod replica;
@@ -33,6 +34,10 @@ pub use error::InvariantError;
 pub use index::{
     Builder, CompareExchangeError, Entry, Index, Iter, Keys, OccupiedError, Ref, Values,
 };
-pub use index::{InsertError, InsertErrorKind, LayerStats, Stats};
+pub use index::{InsertError, InsertErrorKind, LayerStats, ReplicaStats, Stats};
 pub use key::{AsKey, Key, KeyRange, MAX_KEY_LEN, Prefix};
+pub use numa::NumaFallback;
+#[cfg(feature = "__testing")]
+#[doc(hidden)]
+pub use numa::{Machine, NumaNode};
 pub use presets::*;

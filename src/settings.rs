@@ -3,6 +3,9 @@
 use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroUsize;
 
+use crate::numa::{Machine, Site};
+use crate::sync::shim::Arc;
+
 #[derive(Clone, Debug)]
 pub struct Settings {
     /// Seeds every hash of one index.
@@ -15,6 +18,8 @@ pub struct Settings {
     pub expected_nodes: usize,
     /// The bytes past which `checked_insert` refuses.
     pub memory_limit: Option<usize>,
+    /// The NUMA node for an arena's memory. Only a replica's own settings name one.
+    pub site: Option<Arc<Site>>,
     /// Whether retired memory is freed before the index drops.
     pub frees_early: bool,
     /// The bytes of each value's box. Zero if values are inline.
@@ -31,6 +36,8 @@ pub struct Settings {
     pub hash_mask: u64,
     /// For tests: what goes wrong with background threads.
     pub faults: crate::replica::Faults,
+    /// For tests: a stand-in for the machine's NUMA nodes.
+    pub machine: Option<&'static dyn Machine>,
 }
 
 impl Default for Settings {
@@ -42,6 +49,7 @@ impl Default for Settings {
             capacity: 0,
             expected_nodes: 0,
             memory_limit: None,
+            site: None,
             frees_early: true,
             value_size: 0,
             anchors_are_keys: false,
@@ -49,6 +57,7 @@ impl Default for Settings {
             bypass_pools: cfg!(any(loom, layered_index_no_pools)),
             hash_mask: u64::MAX,
             faults: Default::default(),
+            machine: None,
         }
     }
 }

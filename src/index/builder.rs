@@ -31,8 +31,8 @@ impl<I> Builder<I> {
         self
     }
 
-    /// How many copies of the search layer `PerNode` keeps, with threads spread over them. The
-    /// other strategies always keep one.
+    /// How many copies of the search layer `PerNode` keeps, with threads spread over them, in
+    /// place of one for each NUMA node. The other strategies always keep one.
     ///
     /// # Panics
     /// If `count` is zero.
@@ -83,6 +83,12 @@ impl<I> Builder<I> {
     /// Keeps only these bits of each hash.
     pub fn hash_mask(mut self, mask: u64) -> Self {
         self.settings.hash_mask = mask;
+        self
+    }
+
+    /// Places replicas on `machine` instead of the real one.
+    pub fn machine(mut self, machine: &'static dyn crate::Machine) -> Self {
+        self.settings.machine = Some(machine);
         self
     }
 

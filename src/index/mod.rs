@@ -40,7 +40,7 @@ pub use builder::Builder;
 pub use iter::{Iter, Keys, Values};
 pub use refusal::{CompareExchangeError, InsertError, InsertErrorKind, OccupiedError};
 pub use scan::Entry;
-pub use stats::{LayerStats, Stats};
+pub use stats::{LayerStats, ReplicaStats, Stats};
 pub use value::Ref;
 
 use self::core::Core;

@@ -29,11 +29,25 @@ pub struct Stats {
     pub replicas: usize,
     /// How many splits and merges the replica that is furthest behind has yet to learn of.
     pub replica_lag: usize,
+    /// Each replica of the search layer.
+    pub per_replica: Vec<ReplicaStats>,
+    /// The ways in which placing replicas on NUMA nodes has fallen short so far, each named once.
+    pub numa_fallbacks: Vec<crate::NumaFallback>,
     /// How many threads the index has started to update its replicas.
     pub background_threads: usize,
     /// What the index's operations have done.
     #[cfg(feature = "counters")]
     pub counters: crate::Counters,
+}
+
+/// The state of one replica of the search layer.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ReplicaStats {
+    /// How many splits and merges it has yet to learn of.
+    pub lag: usize,
+    /// The operating system's number for the NUMA node that it serves, if it was made for one.
+    pub numa_node: Option<usize>,
 }
 
 /// The size and shape of one layer.
@@ -75,6 +89,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     pub(super) fn sizes(&self) -> Stats {
         let replicas = self.replicas.replicas();
         let mut stats = Stats { entries: self.len(), replicas: replicas.len(), ..Stats::default() };
+        stats.per_replica = vec![ReplicaStats::default(); replicas.len()];
         stats.data.bytes = self.list.arena().bytes();
         stats.search.bytes = replicas.iter().map(|replica| replica.arena.bytes()).sum();
         stats.bytes = stats.data.bytes + stats.search.bytes + self.own_bytes();

@@ -5,9 +5,12 @@
 //! one chunk is kept empty.
 
 use std::alloc::{self, Layout};
+use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 
 use super::huge_pages::{self, HUGE_PAGE};
+use crate::numa::Site;
+use crate::sync::shim::Arc;
 
 /// The strictest alignment that a size class gives.
 pub const MAX_ALIGN: usize = 64;
@@ -16,22 +19,34 @@ pub const MAX_ALIGN: usize = 64;
 pub struct Allocation {
     start: NonNull<u8>,
     layout: Layout,
+    bound_to: Option<Arc<Site>>,
 }
 
 // SAFETY: it owns plain memory.
 unsafe impl Send for Allocation {}
 
 impl Allocation {
-    pub fn new(size: usize, align: usize) -> Self {
+    /// On the NUMA node of `site`, if there is one and the system allows.
+    pub fn new(size: usize, align: usize, site: Option<&Arc<Site>>) -> Self {
         let align = if size >= HUGE_PAGE { align.max(HUGE_PAGE) } else { align };
         let layout = Layout::from_size_align(size.max(1), align).expect("block size overflows");
         // SAFETY: the size is not zero.
         let start = NonNull::new(unsafe { alloc::alloc(layout) })
             .unwrap_or_else(|| alloc::handle_alloc_error(layout));
+        let mut memory = Self { start, layout, bound_to: None };
+        // SAFETY: nothing has been handed out yet.
+        memory.bound_to = site.filter(|site| site.bind_memory(unsafe { memory.unused() })).cloned();
         if size >= HUGE_PAGE {
             huge_pages::advise(start, size);
         }
-        Self { start, layout }
+        memory
+    }
+
+    /// # Safety
+    /// No part of the memory is in use.
+    unsafe fn unused(&mut self) -> &mut [MaybeUninit<u8>] {
+        // SAFETY: the range is ours, and nobody else reads or writes it.
+        unsafe { std::slice::from_raw_parts_mut(self.start.as_ptr().cast(), self.size()) }
     }
 
     pub fn start(&self) -> NonNull<u8> {
@@ -45,6 +60,10 @@ impl Allocation {
 
 impl Drop for Allocation {
     fn drop(&mut self) {
+        if let Some(site) = self.bound_to.take() {
+            // SAFETY: the memory is about to be freed.
+            site.unbind_memory(unsafe { self.unused() });
+        }
         // SAFETY: `new` allocated it with this layout.
         unsafe { alloc::dealloc(self.start.as_ptr(), self.layout) }
     }
@@ -143,20 +162,25 @@ impl SizeClass {
     }
 
     /// A block of `size` bytes, which is the same in every call.
-    pub fn take(&mut self, size: usize, largest_chunk: usize) -> NonNull<u8> {
+    pub fn take(
+        &mut self,
+        size: usize,
+        largest_chunk: usize,
+        site: Option<&Arc<Site>>,
+    ) -> NonNull<u8> {
         loop {
             match self.chunks.get_mut(self.first_with_room).map(|chunk| chunk.take(size)) {
                 Some(Some(block)) => return block,
                 Some(None) => self.first_with_room += 1,
-                None => self.grow(size, largest_chunk),
+                None => self.grow(size, largest_chunk, site),
             }
         }
     }
 
-    fn grow(&mut self, size: usize, largest_chunk: usize) {
+    fn grow(&mut self, size: usize, largest_chunk: usize, site: Option<&Arc<Site>>) {
         // The first block may be a list's head, which would keep a large chunk for ever.
         let wanted = if self.reserved == 0 { size } else { self.reserved.max(self.expected) };
-        let memory = Allocation::new(wanted.min(largest_chunk).max(size), MAX_ALIGN);
+        let memory = Allocation::new(wanted.min(largest_chunk).max(size), MAX_ALIGN, site);
         self.expected = self.expected.saturating_sub(memory.size());
         self.reserved += memory.size();
         let place = self.chunks.partition_point(|chunk| chunk.memory.start() < memory.start());

@@ -10,9 +10,10 @@ use std::ptr::NonNull;
 
 use super::chunks::{Allocation, FreeList, MAX_ALIGN, SizeClass};
 use super::huge_pages::HUGE_PAGE;
+use crate::numa::Site;
 use crate::settings::Settings;
 use crate::sync::Sharded;
-use crate::sync::shim::{AtomicUsize, Lazy, Mutex, Ordering::Relaxed, lock};
+use crate::sync::shim::{Arc, AtomicUsize, Lazy, Mutex, Ordering::Relaxed, lock};
 
 const FINE_STEP: usize = 16;
 const FINE_LIMIT: usize = 256;
@@ -72,6 +73,8 @@ pub struct Pool {
     reserved: AtomicUsize,
     largest_chunk: usize,
     bypassed: bool,
+    /// The NUMA node for the memory, if any.
+    site: Option<Arc<Site>>,
 }
 
 impl Pool {
@@ -84,6 +87,7 @@ impl Pool {
             largest_chunk: HUGE_PAGE
                 .min(settings.memory_limit.unwrap_or(usize::MAX) / CHUNKS_IN_LIMIT),
             bypassed: settings.bypass_pools,
+            site: settings.site.clone(),
         }
     }
 
@@ -133,24 +137,26 @@ impl Pool {
     }
 
     pub fn allocate(&self, layout: Layout) -> NonNull<u8> {
+        let site = self.site.as_ref();
         let Some(class) = self.class_of(layout) else {
-            let memory = Allocation::new(layout.size(), layout.align());
+            let memory = Allocation::new(layout.size(), layout.align(), site);
             let start = memory.start();
             self.reserved.fetch_add(memory.size(), Relaxed);
             lock(&self.loose).insert(start.addr().get(), memory);
             return start;
         };
+        let take = |blocks: &mut SizeClass| blocks.take(class.size(), self.largest_chunk, site);
         if self.reserved() < CACHING_THRESHOLD {
-            return self.with_class(class, |blocks| blocks.take(class.size(), self.largest_chunk));
+            return self.with_class(class, take);
         }
         let cached = &mut lock(self.caches.local()).0[class.0];
         cached.pop().unwrap_or_else(|| {
             self.with_class(class, |blocks| {
                 for _ in 1..class.transfer() {
                     // SAFETY: the block is fresh, and keeps its chunk allocated.
-                    unsafe { cached.push(blocks.take(class.size(), self.largest_chunk)) };
+                    unsafe { cached.push(take(blocks)) };
                 }
-                blocks.take(class.size(), self.largest_chunk)
+                take(blocks)
             })
         })
     }

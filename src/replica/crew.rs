@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use super::relay::Relay;
 use super::turn::Patience;
+use crate::numa::Site;
 use crate::reclaim::Guard;
 use crate::settings::Settings;
 use crate::sync::Backoff;
@@ -103,6 +104,7 @@ struct Updater {
     bell: Bell,
     /// Odd during a shift.
     shifts: AtomicUsize,
+    site: Option<Arc<Site>>,
 }
 
 /// What the threads share with the index. It keeps the replicas and the list's nodes allocated.
@@ -136,7 +138,10 @@ impl Shared {
     }
 
     fn run_updater(&self, replica: usize) {
-        let Updater { bell, shifts } = &self.updaters[replica];
+        let Updater { bell, shifts, site } = &self.updaters[replica];
+        if let Some(site) = site {
+            site.bind_thread();
+        }
         while bell.wait_for_work() {
             let mut had_work = true;
             while had_work {
@@ -172,10 +177,12 @@ pub struct Crew {
 }
 
 impl Crew {
-    pub fn new(relay: Relay, settings: &Settings) -> Self {
+    /// Each updater runs at its replica's site, if `sites` has one.
+    pub fn new(relay: Relay, sites: &[Arc<Site>], settings: &Settings) -> Self {
+        let updater = |replica| Updater { site: sites.get(replica).cloned(), ..Updater::default() };
         let shared = Shared {
             combiner: Bell::default(),
-            updaters: (0..relay.replica_count()).map(|_| Updater::default()).collect(),
+            updaters: (0..relay.replica_count()).map(updater).collect(),
             relay,
             frees_early: settings.frees_early,
             faults: settings.faults,

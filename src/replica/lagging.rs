@@ -6,8 +6,8 @@
 //!   the nodes. This keeps walks short when writes are spread over the keys.
 //! - A writer that had to walk far brings its own replica up to date. This keeps walks short when
 //!   writes crowd into one place, as ascending keys do.
-//! - A helper leaves the job to whoever is at it already, unless the lag or its walk is several
-//!   times too long. Then it waits, though not for a thread that has stalled.
+//! - A helper leaves the job to whoever is at it already, unless the lag or its walk is twice
+//!   too long. Then it waits, though not for a thread that has stalled.
 
 use super::crew::Crew;
 use super::log::Change;
@@ -16,6 +16,7 @@ use super::turn::Patience;
 use super::{Replica, ReplicaSet, Strategy};
 use crate::Stats;
 use crate::data::list::Observer;
+use crate::numa::{self, Placement, Site};
 use crate::reclaim::{Arena, Block, Guard};
 use crate::search::{Layer, Token};
 use crate::settings::Settings;
@@ -30,7 +31,7 @@ const MAX_LAG: usize = 512;
 /// A writer helps after a walk of this many hops.
 const LONG_WALK: u8 = 2;
 /// A helper waits when the lag or its walk is this many times too long.
-const URGENT: u8 = 4;
+const URGENT: u8 = 2;
 
 /// One search layer, updated by background threads, so that a split or merge only logs its change.
 ///
@@ -43,8 +44,13 @@ pub struct Background;
 /// A replica of the search layer for each NUMA node, each updated as under [`Background`] by a
 /// thread of its own.
 ///
-/// Given a count by [`Builder::replicas`](crate::Builder::replicas), it keeps that many replicas
-/// and spreads the threads that use the index over them.
+/// With the feature `numa`, on Linux, each replica lives in its node's memory, its updater runs on
+/// that node, and an operation searches the replica of the CPU that it runs on. What the machine
+/// does not allow is left out, and named in [`Stats::numa_fallbacks`]. Without the feature there is
+/// one replica.
+///
+/// Given a count by [`Builder::replicas`](crate::Builder::replicas), it ignores the nodes, keeps
+/// that many replicas and spreads the threads that use the index over them.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct PerNode;
@@ -67,13 +73,13 @@ struct Pacer {
 }
 
 impl Pacer {
-    fn new(relay: Relay, settings: &Settings) -> Self {
+    fn new(relay: Relay, sites: &[Arc<Site>], settings: &Settings) -> Self {
         // Tests with tiny nodes are there to meet threads and lag with few keys.
         let (start, least_allowance) = match settings.node_capacity {
             usize::MAX => (NODES_WORTH_THREADS, 0),
             _ => (2, 16),
         };
-        Self { crew: Crew::new(relay, settings), next_start: start.into(), least_allowance }
+        Self { crew: Crew::new(relay, sites, settings), next_start: start.into(), least_allowance }
     }
 
     #[inline(never)]
@@ -119,6 +125,8 @@ fn patience(is_urgent: bool) -> Patience {
 
 pub struct Lagging<L, const REPLICATES: bool> {
     replicas: Arc<[Replica<L>]>,
+    /// If there is one, it has a site for each replica or none at all.
+    placement: Option<Placement>,
     pacer: Pacer,
 }
 
@@ -126,7 +134,10 @@ impl<L: Layer, const REPLICATES: bool> Lagging<L, REPLICATES> {
     #[inline(always)]
     fn local_index(&self) -> usize {
         let count = self.replicas.len();
-        if REPLICATES && count > 1 { thread_number() % count } else { 0 }
+        if !REPLICATES || count == 1 {
+            return 0;
+        }
+        self.placement.as_ref().map_or_else(|| thread_number() % count, Placement::local_site)
     }
 
     fn record(&self, change: Change, guard: &Guard) {
@@ -149,13 +160,21 @@ impl<L: Layer, const REPLICATES: bool> Observer for Lagging<L, REPLICATES> {
 // applies changes in that order, and retires a node when the last replica has dropped it.
 unsafe impl<L: Layer, const REPLICATES: bool> ReplicaSet<L> for Lagging<L, REPLICATES> {
     unsafe fn new(head: Token, nodes: Arc<Arena>, settings: &Settings) -> Self {
-        let count = settings.replicas.filter(|_| REPLICATES).map_or(1, usize::from);
-        // SAFETY: the head lives in `nodes`, which the relay keeps for as long as the replicas.
-        let replicas: Arc<[_]> =
-            (0..count).map(|_| unsafe { Replica::new(head, settings) }).collect();
+        let placement = (REPLICATES && settings.replicas.is_none())
+            .then(|| settings.machine.or_else(numa::this_machine).map(Placement::new))
+            .flatten();
+        let sites = placement.as_ref().map_or(&[][..], Placement::sites);
+        let count =
+            settings.replicas.filter(|_| REPLICATES).map_or(sites.len().max(1), usize::from);
+        let replica = |index| {
+            let settings = Settings { site: sites.get(index).cloned(), ..settings.clone() };
+            // SAFETY: the head lives in `nodes`, which the relay keeps for as long as the replicas.
+            unsafe { Replica::new(head, &settings) }
+        };
+        let replicas: Arc<[_]> = (0..count).map(replica).collect();
         // SAFETY: the replicas are new, and only `record` logs a change.
         let relay = unsafe { Relay::new(replicas.clone(), nodes) };
-        Self { replicas, pacer: Pacer::new(relay, settings) }
+        Self { replicas, pacer: Pacer::new(relay, sites, settings), placement }
     }
 
     #[inline(always)]
@@ -170,8 +189,18 @@ unsafe impl<L: Layer, const REPLICATES: bool> ReplicaSet<L> for Lagging<L, REPLI
     fn report(&self, stats: &mut Stats) {
         let crew = &self.pacer.crew;
         stats.bytes += size_of_val(&*self.replicas) + crew.bytes();
-        stats.replica_lag = crew.relay().worst_lag();
         stats.background_threads = crew.thread_count();
+        for (index, replica) in stats.per_replica.iter_mut().enumerate() {
+            replica.lag = crew.relay().lag(index);
+            stats.replica_lag = stats.replica_lag.max(replica.lag);
+        }
+        if let Some(placement) = &self.placement {
+            stats.bytes += placement.bytes();
+            stats.numa_fallbacks = placement.fallbacks();
+            for (replica, site) in stats.per_replica.iter_mut().zip(placement.sites()) {
+                replica.numa_node = Some(site.node_id());
+            }
+        }
     }
 
     #[inline(always)]

@@ -1,12 +1,15 @@
 //! The right to do a job that one thread does at a time, for threads that need not wait for ever.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::sync::shim::{AtomicBool, Ordering::Relaxed};
 use crate::sync::{Backoff, Held, Latch};
 
-/// A holder counts as stalled after this long, which is several of a scheduler's time slices.
-const STALL: Duration = Duration::from_millis(if cfg!(loom) { 0 } else { 200 });
+/// A wait longer than this many tries means that the holder has no core, so the waiter naps.
+const TRIES_AWAKE: usize = if cfg!(loom) { usize::MAX } else { 128 };
+const NAP: Duration = Duration::from_micros(200);
+/// About a second. It counts naps, not time, so that suspending the process stalls nobody.
+const TRIES_UNTIL_STALLED: usize = if cfg!(loom) { 1 } else { 4096 };
 
 /// How long a thread waits for a turn that another holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,7 +30,7 @@ pub struct Turn {
 impl Turn {
     pub fn take(&self, patience: Patience) -> Option<Held<'_>> {
         let backoff = Backoff::new();
-        let mut waiting_since = None;
+        let mut tries = 0_usize;
         loop {
             let version = self.latch.peek();
             if version.is_free()
@@ -36,17 +39,16 @@ impl Turn {
                 self.is_stalled.store(false, Relaxed);
                 return Some(held);
             }
+            tries += 1;
+            if tries.is_multiple_of(TRIES_UNTIL_STALLED) {
+                self.is_stalled.store(true, Relaxed);
+            }
             match patience {
                 Patience::None => return None,
                 Patience::UntilStalled if self.is_stalled.load(Relaxed) => return None,
-                Patience::UntilStalled => {
-                    if waiting_since.get_or_insert_with(Instant::now).elapsed() >= STALL {
-                        self.is_stalled.store(true, Relaxed);
-                    }
-                }
-                Patience::Endless => {}
+                _ if tries < TRIES_AWAKE => backoff.wait(),
+                _ => std::thread::sleep(NAP),
             }
-            backoff.wait();
         }
     }
 }

@@ -3,6 +3,7 @@
 #![cfg(not(loom))]
 
 mod counting;
+mod lag;
 
 use layered_index::Counters;
 

@@ -202,7 +202,7 @@ impl<'g> Node<'g> {
     /// Whether the node stores its path from `depth` on.
     #[inline]
     pub fn covers(self, depth: usize) -> bool {
-        self.level().checked_sub(depth).is_some_and(|gap| gap <= self.header().stored.into())
+        self.level().checked_sub(depth).is_some_and(|gap| gap <= usize::from(self.header().stored))
     }
 
     /// The same node under a parent that accounts for `depth` bytes. It must cover the rest.
