@@ -22,6 +22,8 @@ pub enum Event {
     Hop,
     /// A point operation reached its key's owner, after the hops since its seek.
     Arrival,
+    /// A lookup, a scan or an ordered query came to a data node.
+    NodeRead,
     /// An optimistic attempt was thrown away.
     Restart,
     /// A stored key was compared with the one sought.
@@ -77,6 +79,9 @@ mod on {
         /// `hops[n]` operations on a single key walked `n` nodes from the hint to the key's owner.
         /// The last element also counts all longer walks.
         pub hops: [u64; HOP_BUCKETS],
+        /// How many data nodes were read by lookups, scans and ordered queries, and on the way from
+        /// a stale hint to the owner.
+        pub node_reads: u64,
         /// How many optimistic attempts, in either layer, were disturbed and made again.
         pub restarts: u64,
         /// How many stored keys were compared with a key that was sought in a data node.
@@ -118,6 +123,7 @@ mod on {
                 seeks: sum(Event::Seek as usize),
                 search_probes: sum(Event::SearchProbe as usize),
                 hops: std::array::from_fn(|hops| sum(EVENTS + hops)),
+                node_reads: sum(Event::NodeRead as usize),
                 restarts: sum(Event::Restart as usize),
                 key_probes: sum(Event::KeyProbe as usize),
                 key_hits: sum(Event::KeyHit as usize),

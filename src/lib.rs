@@ -32,7 +32,8 @@ pub mod sync;
 pub use counters::Counters;
 pub use error::InvariantError;
 pub use index::{
-    Builder, CompareExchangeError, Entry, Index, Iter, Keys, OccupiedError, Ref, Values,
+    Builder, CompareExchangeError, Entry, FromSortedError, FromSortedErrorKind, Index, Iter, Keys,
+    OccupiedError, Ref, Values,
 };
 pub use index::{InsertError, InsertErrorKind, LayerStats, ReplicaStats, Stats};
 pub use key::{AsKey, Key, KeyRange, MAX_KEY_LEN, Prefix};

@@ -108,6 +108,23 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     /// `place` came from `find` under the same lock.
     unsafe fn remove(node: Node<'_, Self>, place: usize, cx: Context<'_>);
 
+    /// Gives an empty node its entries, and leaves it in order.
+    ///
+    /// # Safety
+    /// No reader is at the node. The keys ascend strictly, lie in its range, and have room.
+    #[inline]
+    unsafe fn fill<'k>(
+        node: Node<'_, Self>,
+        entries: impl ExactSizeIterator<Item = (Probe<'k>, Word)>,
+        cx: Context<'_>,
+    ) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            entries.for_each(|(probe, value)| Self::insert(node, probe, value, cx));
+            Self::put_in_order(node);
+        }
+    }
+
     /// Makes `is_ordered` true.
     ///
     /// # Safety

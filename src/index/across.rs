@@ -21,6 +21,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         wanted: Wanted,
         guard: &'g Guard,
     ) -> Gathered<'g, L> {
+        let _operation = self.counters.operation();
         self.list.gather(self.seek_start(bounds, wanted.direction(), guard), bounds, wanted, guard)
     }
 
@@ -61,6 +62,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
 
     /// Removes entries and tells how many. The caller follows it with [`Core::tidy`].
     fn take(&self, request: &mut Take<'_>, guard: &Guard) -> usize {
+        let _operation = self.counters.operation();
         let hint = self.seek_start(request.bounds, request.wanted.direction(), guard);
         let taken = self.list.take(hint, request, &self.replicas, guard);
         self.count(-(taken as i64));

@@ -23,6 +23,7 @@ mod core;
 mod cursor;
 mod iter;
 mod limit;
+mod load;
 mod modify;
 mod order;
 mod point;
@@ -38,6 +39,7 @@ use std::ptr::NonNull;
 
 pub use builder::Builder;
 pub use iter::{Iter, Keys, Values};
+pub use load::{FromSortedError, FromSortedErrorKind};
 pub use refusal::{CompareExchangeError, InsertError, InsertErrorKind, OccupiedError};
 pub use scan::Entry;
 pub use stats::{LayerStats, ReplicaStats, Stats};

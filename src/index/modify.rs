@@ -117,7 +117,12 @@ where
         }
         // Making a value may take long, and need not delay reclamation.
         drop(guard);
-        self.insert_encoded_if_absent(key, make()).unwrap_or_else(|refusal| refusal.into_parts().0)
+        self.insert_encoded_if_absent(key, make()).unwrap_or_else(|refusal| {
+            let (current, unused) = refusal.into_parts();
+            // If this panicked while the result was being returned, the result's pin would leak.
+            drop(unused);
+            current
+        })
     }
 
     /// Replaces the value of `key` with `new` if it equals `expected`, and gives the value replaced.

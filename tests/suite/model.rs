@@ -11,15 +11,26 @@ use super::keys::{FAMILIES, awkward};
 use super::subject::{ALL, Bounds, Make, Setup, Subject};
 
 /// A subject and its model, compared at every step.
-pub struct Checked {
-    pub subject: Box<dyn Subject>,
-    model: BTreeMap<Vec<u8>, u64>,
+pub struct Checked<S: ?Sized = dyn Subject> {
+    pub subject: Box<S>,
+    pub model: BTreeMap<Vec<u8>, u64>,
     writes: u64,
 }
 
-impl Checked {
-    pub fn new(subject: Box<dyn Subject>) -> Self {
-        Self { subject, model: BTreeMap::new(), writes: 0 }
+impl<S: Subject + ?Sized> Checked<S> {
+    pub fn new(subject: Box<S>) -> Self {
+        Self::with_model(subject, BTreeMap::new())
+    }
+
+    pub fn with_model(subject: Box<S>, model: BTreeMap<Vec<u8>, u64>) -> Self {
+        Self { subject, model, writes: 0 }
+    }
+
+    /// The model's entries in `bounds`, which may be inverted.
+    pub fn within(&self, bounds: Bounds) -> Vec<(Vec<u8>, u64)> {
+        let inside =
+            self.model.iter().filter(|(key, _)| RangeBounds::<[u8]>::contains(&bounds, &key[..]));
+        inside.map(|(key, value)| (key.clone(), *value)).collect()
     }
 
     pub fn insert(&mut self, key: &[u8]) {
@@ -44,9 +55,7 @@ impl Checked {
 
     /// Scans the range, and iterates over it from the ends that the bits of `ends` name in turn.
     pub fn range(&self, bounds: Bounds, ends: u64) {
-        let inside =
-            self.model.iter().filter(|(key, _)| RangeBounds::<[u8]>::contains(&bounds, &key[..]));
-        let expected: Vec<_> = inside.map(|(key, value)| (key.clone(), *value)).collect();
+        let expected = self.within(bounds);
         let mut scanned = Vec::new();
         self.subject.scan(bounds, &mut |key, value| {
             scanned.push((key, value));
@@ -132,7 +141,8 @@ fn apply(checked: &mut Checked, operation: &Operation, key: impl Fn(u64) -> Vec<
     }
 }
 
-pub fn random_operations_match_a_btree_map(make: Make) {
+/// Runs `test` in every setup, on seeded random inputs, and shrinks the first that fails.
+pub fn for_random<I: Strategy>(inputs: I, test: impl Fn(Setup, I::Value)) {
     for (seed, setup) in (0..).zip(Setup::all()) {
         let config = Config {
             cases: 16,
@@ -140,22 +150,24 @@ pub fn random_operations_match_a_btree_map(make: Make) {
             failure_persistence: None,
             ..Config::default()
         };
-        // The family beyond the last stands for a mixture of them all.
-        let outcome =
-            TestRunner::new(config).run(&(0..=FAMILIES, operations()), |(family, operations)| {
-                let family =
-                    |number| if family < FAMILIES { family } else { number as u8 % FAMILIES };
-                let mut checked = Checked::new(make(setup));
-                for operation in &operations {
-                    apply(&mut checked, operation, |number| {
-                        awkward(setup.shape, family(number), number)
-                    });
-                }
-                checked.drain();
-                Ok(())
-            });
+        let outcome = TestRunner::new(config).run(&inputs, |input| {
+            test(setup, input);
+            Ok(())
+        });
         outcome.unwrap_or_else(|failure| panic!("{setup:?}: {failure}"));
     }
+}
+
+pub fn random_operations_match_a_btree_map(make: Make) {
+    for_random((0..=FAMILIES, operations()), |setup, (family, operations)| {
+        // The family beyond the last stands for a mixture of them all.
+        let family = |number| if family < FAMILIES { family } else { number as u8 % FAMILIES };
+        let mut checked = Checked::new(make(setup));
+        for operation in &operations {
+            apply(&mut checked, operation, |number| awkward(setup.shape, family(number), number));
+        }
+        checked.drain();
+    });
 }
 
 /// Sizes at which full-sized nodes of both layers split and merge.

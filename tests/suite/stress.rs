@@ -10,13 +10,13 @@ use super::keys::ordered;
 use super::subject::{ALL, Make, Setup};
 
 /// Multiplies the work, for longer runs by hand.
-fn scale() -> u64 {
+pub fn scale() -> u64 {
     std::env::var("STRESS_SCALE")
         .map_or(1, |scale| scale.parse().expect("STRESS_SCALE is a number"))
 }
 
 /// Runs `work` on several threads that start together, and gives their results.
-fn together<T: Send>(threads: u64, work: impl Fn(u64, &mut Rng) -> T + Sync) -> Vec<T> {
+pub fn together<T: Send>(threads: u64, work: impl Fn(u64, &mut Rng) -> T + Sync) -> Vec<T> {
     let start = Barrier::new(threads as usize);
     let run = |thread| {
         start.wait();

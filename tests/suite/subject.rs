@@ -8,7 +8,9 @@ use layered_index::data::Data;
 use layered_index::reclaim::Reclamation;
 use layered_index::replica::Replication;
 use layered_index::search::Search;
-use layered_index::{Index, Key};
+use layered_index::{Builder, Index, Key};
+
+use super::hook::callback;
 
 pub type Bounds<'a> = (Bound<&'a [u8]>, Bound<&'a [u8]>);
 pub type Entries<'a> = Box<dyn DoubleEndedIterator<Item = (Vec<u8>, u64)> + 'a>;
@@ -56,7 +58,7 @@ pub trait Subject: Sync {
     fn check(&self);
 }
 
-trait TestKey: Key + 'static {
+pub trait TestKey: Key + Clone + 'static {
     fn from_bytes(bytes: &[u8]) -> Self;
     fn into_bytes(self) -> Vec<u8>;
 }
@@ -81,7 +83,7 @@ impl TestKey for Vec<u8> {
     }
 }
 
-trait TestValue: Clone + Send + Sync + 'static {
+pub trait TestValue: Clone + PartialEq + Send + Sync + 'static {
     fn new(number: u64, live: &Arc<AtomicI64>) -> Self;
     fn number(&self) -> u64;
 }
@@ -97,7 +99,7 @@ impl TestValue for u64 {
 }
 
 /// Counts its living instances, and notices being read after its drop.
-struct Counted {
+pub struct Counted {
     number: u64,
     complement: u64,
     live: Arc<AtomicI64>,
@@ -117,7 +119,15 @@ impl TestValue for Counted {
 
 impl Clone for Counted {
     fn clone(&self) -> Self {
+        callback();
         Self::new(self.number(), &self.live)
+    }
+}
+
+impl PartialEq for Counted {
+    fn eq(&self, other: &Self) -> bool {
+        callback();
+        self.number() == other.number()
     }
 }
 
@@ -126,10 +136,11 @@ impl Drop for Counted {
         self.complement = self.number();
         std::hint::black_box(&self.complement);
         self.live.fetch_sub(1, Relaxed);
+        callback();
     }
 }
 
-struct Ledger(Arc<AtomicI64>);
+pub struct Ledger(pub Arc<AtomicI64>);
 
 impl Drop for Ledger {
     fn drop(&mut self) {
@@ -141,9 +152,9 @@ impl Drop for Ledger {
 }
 
 /// The index drops before the ledger.
-struct Typed<I>(I, Ledger);
+pub struct Typed<I>(pub I, pub Ledger);
 
-fn typed<K: TestKey>((low, high): Bounds) -> (Bound<K>, Bound<K>) {
+pub fn typed<K: TestKey>((low, high): Bounds) -> (Bound<K>, Bound<K>) {
     (low.map(K::from_bytes), high.map(K::from_bytes))
 }
 
@@ -191,21 +202,21 @@ impl<K: TestKey, V: TestValue, S: Search, D: Data, R: Replication, G: Reclamatio
     }
 }
 
+pub fn builder<K: TestKey, V: TestValue, S: Search, D: Data, R: Replication, G: Reclamation<D>>(
+    setup: Setup,
+) -> Builder<Index<K, V, S, D, R, G>> {
+    let builder = Index::builder().seed(1).hash_mask(setup.hash_mask);
+    if setup.tiny { builder.node_capacity(4).bypass_pools().replicas(3) } else { builder }
+}
+
 pub fn make<S: Search, D: Data, R: Replication, G: Reclamation<D>>(
     setup: Setup,
 ) -> Box<dyn Subject> {
-    macro_rules! build {
-        ($key:ty, $value:ty) => {{
-            let mut builder =
-                Index::<$key, $value, S, D, R, G>::builder().seed(1).hash_mask(setup.hash_mask);
-            if setup.tiny {
-                builder = builder.node_capacity(4).bypass_pools().replicas(3);
-            }
-            Box::new(Typed(builder.build(), Ledger(Arc::default())))
-        }};
-    }
+    let ledger = Ledger(Arc::default());
     match setup.shape {
-        Shape::Words => build!(u64, u64),
-        Shape::Bytes => build!(Vec<u8>, Counted),
+        Shape::Words => Box::new(Typed(builder::<u64, u64, S, D, R, G>(setup).build(), ledger)),
+        Shape::Bytes => {
+            Box::new(Typed(builder::<Vec<u8>, Counted, S, D, R, G>(setup).build(), ledger))
+        }
     }
 }

@@ -9,6 +9,7 @@
 //!
 //! This file walks and looks up; its submodules do the rest.
 
+mod append;
 mod check;
 mod reshape;
 mod scan;
@@ -18,6 +19,7 @@ mod write;
 
 use std::marker::PhantomData;
 
+pub use append::Batch;
 pub use reshape::Observer;
 pub use scan::{Direction, Found, RUN};
 pub use span::{Gathered, Wanted};
@@ -71,6 +73,7 @@ fn walk<'g, L: Layout, T>(
     mut visit: impl FnMut(Node<'g, L>) -> Step<'g, L, T>,
 ) -> T {
     loop {
+        count(Event::NodeRead);
         node = match node.latch().read(
             reads,
             #[inline(always)]

@@ -26,7 +26,7 @@ pub trait Observer {
 }
 
 /// Cuts `above` to the shortest string that is greater than `below`, which is less than it.
-fn shorten<Sh: Shape>(below: &[u8], above: &mut KeyBuf) {
+pub(super) fn shorten<Sh: Shape>(below: &[u8], above: &mut KeyBuf) {
     above.truncate(common_prefix(below, above) + 1);
     if Sh::IS_WORD {
         above.resize(WORD_LEN, 0);

@@ -13,6 +13,7 @@ use smallvec::SmallVec;
 use super::scan::{Run, cut_of, side_of};
 use super::write::find_owner;
 use super::{Direction, Found, List, strict_reads};
+use crate::counters::{Event, count};
 use crate::data::{Layout, Node, Side};
 use crate::key::Bounds;
 use crate::reclaim::Guard;
@@ -87,6 +88,7 @@ struct Overlap<'g, L> {
 
 impl<'g, L: Layout> Overlap<'g, L> {
     fn new(node: Node<'g, L>, (low, high): Bounds<'_>, head: Node<'g, L>) -> Self {
+        count(Event::NodeRead);
         let (low_side, high_side) =
             (side_of(node, low, Side::Before), side_of(node, high, Side::After));
         Self {
@@ -162,6 +164,7 @@ impl<L: Layout> List<L> {
             if let Some(gathered) = Self::try_gather(hint, bounds, wanted, self.head(guard)) {
                 return gathered;
             }
+            count(Event::Restart);
         }
         let mut gathered = Gathered::new();
         let span = self.hold_span(hint, bounds, wanted, Hold::to_read, guard);

@@ -288,6 +288,18 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         unsafe { key.retire(cx) };
     }
 
+    #[inline]
+    unsafe fn fill<'k>(
+        node: Node<'_, Self>,
+        entries: impl ExactSizeIterator<Item = (Probe<'k>, Word)>,
+        cx: Context<'_>,
+    ) {
+        let skipped = node.body().skipped();
+        node.body().place(entries.map(|(Probe { key, hash }, value)| {
+            (Entry { key: K::new(key, skipped, cx.arena), value }, fingerprint(hash))
+        }));
+    }
+
     unsafe fn put_in_order(node: Node<'_, Self>) {
         node.body().sort();
     }

@@ -29,9 +29,10 @@ impl<K: Suffix, P: InPlace> Body<K, P> {
     }
 
     /// Makes `entries` the contents of a node whose own have been lifted.
-    fn place(&self, entries: &[(Entry<K>, u8)]) {
+    pub(super) fn place(&self, entries: impl ExactSizeIterator<Item = (Entry<K>, u8)>) {
+        let len = entries.len() as u8;
         let (mut order, mut fingerprints, mut occupied) = ([0; SLOTS], [0; SLOTS], 0);
-        for (&(entry, fingerprint), listed) in entries.iter().zip(&mut order) {
+        for ((entry, fingerprint), listed) in entries.zip(&mut order) {
             let slot = Self::vacancy(occupied, fingerprint);
             self.set(slot, entry);
             (*listed, fingerprints[slot]) = (slot as u8, fingerprint);
@@ -40,8 +41,8 @@ impl<K: Suffix, P: InPlace> Body<K, P> {
         self.order.store(&order);
         self.fingerprints.store(&fingerprints);
         self.occupied.store(occupied, Relaxed);
-        self.len.store(entries.len() as u8, Relaxed);
-        self.sorted.store(entries.len() as u8, Relaxed);
+        self.len.store(len, Relaxed);
+        self.sorted.store(len, Relaxed);
     }
 }
 
@@ -77,7 +78,7 @@ pub unsafe fn split<K: Suffix, P: InPlace>(
     for (body, entries) in [(left.body(), lower), (right.body(), upper)] {
         // SAFETY: the entries are lifted.
         unsafe { change_prefix(entries, prefix, body.skipped(), cx) };
-        body.place(entries);
+        body.place(entries.iter().copied());
     }
 }
 
@@ -100,5 +101,5 @@ pub unsafe fn absorb<K: Suffix, P: InPlace>(
         // SAFETY: the entries are lifted.
         unsafe { change_prefix(&mut lifted[first..], prefix, merged.skipped(), cx) };
     }
-    merged.place(&lifted);
+    merged.place(lifted.iter().copied());
 }
