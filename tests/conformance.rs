@@ -8,11 +8,16 @@ use layered_index::replica::*;
 use layered_index::sync::*;
 use layered_index::{data, data::*, search, search::*};
 
-suite::conformance! {
+// The presets, and one composition for each other way in which a layout treats its readers.
+suite::full_conformance! {
     map: search::Auto, data::Auto, Direct, Epoch;
     hydra_list: Art<Rowex>, Slotted<Olc>, PerNode, Epoch;
     art_olc: Art<Olc>, Single<Olc>, Direct, Epoch;
     art_rowex: Art<Rowex>, Single<Rowex>, Direct, Epoch;
     btree_slotted: BTree<Olc>, Slotted<RwLock>, Direct, Epoch;
+    btree_sorted: BTree<Olc>, Sorted<Rcu>, Background, Epoch;
+}
+
+suite::conformance! {
     btree_single: BTree<Olc>, Single<Rowex>, Direct, Epoch;
 }

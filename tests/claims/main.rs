@@ -4,6 +4,7 @@
 
 mod counting;
 mod lag;
+mod ranges;
 
 use layered_index::Counters;
 

@@ -229,6 +229,20 @@ unsafe impl<K: Suffix, S: Store<K>, P: Policy> Layout for Body<K, S, P> {
         }
     }
 
+    #[inline]
+    unsafe fn fill<'k>(
+        node: Node<'_, Self>,
+        entries: impl ExactSizeIterator<Item = (Probe<'k>, Word)>,
+        cx: Context<'_>,
+    ) {
+        let skipped = node.body().skipped();
+        let entries: Entries<K> = entries
+            .map(|(probe, value)| Entry { key: K::new(probe.key, skipped, cx.arena), value })
+            .collect();
+        // SAFETY: the node is locked and empty, and has room.
+        unsafe { node.body().store.splice(0..0, &entries, skipped, cx) };
+    }
+
     unsafe fn put_in_order(_: Node<'_, Self>) {}
 
     unsafe fn end_of_run(node: Node<'_, Self>) -> Option<usize> {
