@@ -11,8 +11,8 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-const GENERATED_INTEGERS: usize = 1_000_000;
-const GENERATED_ADDRESSES: usize = 500_000;
+const GENERATED_INTEGERS: usize = 500_000;
+const GENERATED_ADDRESSES: usize = 250_000;
 /// A workload has an operation for each key, within these bounds.
 const FEWEST_OPERATIONS: usize = 20_000;
 const MOST_OPERATIONS: usize = 4_000_000;
