@@ -14,11 +14,23 @@ use crate::reclaim::{Guard, Retired};
 use crate::replica::{ReplicaSet, Strategy};
 use crate::search::{BATCH, Layer};
 use crate::settings::Settings;
-use crate::sync::Sharded;
-use crate::sync::shim::{AtomicI64, Ordering::Relaxed};
+use crate::sync::shim::{AtomicI64, Ordering::*, fence};
+use crate::sync::{Reads, Sharded};
 
 /// Drops the value behind a word.
 pub type DropValue = unsafe fn(Word);
+
+/// Orders a finished write before the thread's next read, and pairs with itself: two threads that
+/// each write one key and then read the other's cannot both miss. The next pin would do as much, but
+/// a nested one does nothing, and neither does `OnDrop`.
+///
+/// On x86-64 any atomic update is such a fence, so a write that one has made visible needs none.
+#[inline(always)]
+fn fence_after_write(is_visible_through_an_update: bool) {
+    if !(is_visible_through_an_update && cfg!(all(target_arch = "x86_64", not(loom)))) {
+        fence(SeqCst);
+    }
+}
 
 pub struct Core<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> {
     pub(super) replicas: R::Set<S>,
@@ -142,7 +154,11 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
             limit.charge(self.value_size);
         }
         match old {
-            Some(old) => self.retire(old, guard),
+            Some(old) => {
+                // A reader that waits for writers is held up by the lock bit, set by an update.
+                fence_after_write(L::READS != Reads::NonBlocking);
+                self.retire(old, guard);
+            }
             None => self.count(1),
         }
         Ok(old)
@@ -164,6 +180,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     #[inline(always)]
     pub(super) fn count(&self, change: i64) {
         self.counts.local().fetch_add(change, Relaxed);
+        fence_after_write(true);
     }
 
     #[inline(always)]

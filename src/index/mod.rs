@@ -65,9 +65,11 @@ type ByteCore<S, D, R> = Core<<S as Layers>::ForBytes, <D as Layouts>::ForBytes,
 /// to start with.
 ///
 /// All methods take `&self`. One that is called *atomic* takes effect at a single instant between
-/// its call and its return. One that *can wait* does so only for other threads' operations on
-/// nearby keys, spinning briefly and then yielding. No closure, `Clone` or `Drop` of the caller runs
-/// under a lock, so each may use the index, or panic.
+/// its call and its return. One that *can wait* does so for other threads' operations, spinning
+/// briefly and then yielding: mostly for those on nearby keys, and seldom for a writer that is
+/// resizing a search layer. No closure, `Clone` or `Drop` of the caller runs under a lock, so each
+/// may use the index, or panic. As with any Rust function, though, if the `Drop` of a key or closure
+/// passed by value panics, the method's result is leaked.
 ///
 /// ```
 /// use layered_index::{Index, data::Slotted, search::BTree, sync::Olc};

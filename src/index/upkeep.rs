@@ -26,7 +26,12 @@ unsafe fn drop_values(drop_value: DropValue, words: impl FnOnce(&mut dyn FnMut(W
     words(&mut |word| {
         // SAFETY: the caller's promise.
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| unsafe { drop_value(word) }));
-        first_panic = first_panic.take().or(outcome.err());
+        match outcome {
+            // Dropping a later payload could panic in turn.
+            Err(payload) if first_panic.is_some() => std::mem::forget(payload),
+            Err(payload) => first_panic = Some(payload),
+            Ok(()) => {}
+        }
     });
     if let Some(payload) = first_panic {
         panic::resume_unwind(payload);

@@ -70,7 +70,7 @@ pub struct Header {
     pub four_bytes: AtomicU32,
 }
 
-#[cfg(not(loom))]
+#[cfg(all(not(loom), target_pointer_width = "64"))]
 static_assertions::const_assert_eq!(size_of::<Header>() + size_of::<Node4>(), 64);
 
 /// A place for a [`Child`].
