@@ -15,6 +15,8 @@
 //! a [replication strategy](replica) and a [reclamation policy](reclaim) complete it. [`Map`] and
 //! the other presets are aliases for particular choices, and all share one interface.
 
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
 mod counters;
 pub mod data;
 mod error;
@@ -31,11 +33,14 @@ pub mod sync;
 #[cfg(feature = "counters")]
 pub use counters::Counters;
 pub use error::InvariantError;
+#[cfg(feature = "rayon")]
+pub use index::ParIter;
 pub use index::{
     Builder, CompareExchangeError, Entry, FromSortedError, FromSortedErrorKind, Index, Iter, Keys,
     OccupiedError, Ref, Values,
 };
 pub use index::{InsertError, InsertErrorKind, LayerStats, ReplicaStats, Stats};
+pub use index::{IntoIter, MultiMap, Set, ValuesOf};
 pub use key::{AsKey, Key, KeyRange, MAX_KEY_LEN, Prefix};
 pub use numa::NumaFallback;
 #[cfg(feature = "__testing")]

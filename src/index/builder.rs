@@ -15,13 +15,17 @@ use crate::settings::Settings;
 /// Settings for a new index of the type `I`. It is made by [`Index::builder`].
 #[must_use = "a builder does nothing until `build` is called"]
 pub struct Builder<I> {
-    settings: Settings,
+    pub(super) settings: Settings,
     index: PhantomData<fn() -> I>,
 }
 
 impl<I> Builder<I> {
     pub(super) fn new() -> Self {
-        Self { settings: Settings::default(), index: PhantomData }
+        Self::with(Settings::default())
+    }
+
+    pub(super) fn with(settings: Settings) -> Self {
+        Self { settings, index: PhantomData }
     }
 
     /// Seeds the index's hashes, to make its layout in memory repeatable. The default is random,
@@ -128,7 +132,7 @@ where
 
 impl<I> Clone for Builder<I> {
     fn clone(&self) -> Self {
-        Self { settings: self.settings.clone(), index: PhantomData }
+        Self::with(self.settings.clone())
     }
 }
 

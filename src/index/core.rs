@@ -45,6 +45,8 @@ pub struct Core<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> {
     pub(super) frees_early: bool,
     /// Each operation that seeks starts with `counters.operation()`.
     pub(super) counters: Totals,
+    /// What a clone is built with.
+    pub(super) settings: Settings,
 }
 
 impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
@@ -65,6 +67,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
             limit: settings.memory_limit.map(|bytes| Box::new(Limit::new(bytes))),
             frees_early: settings.frees_early,
             counters: Totals::default(),
+            settings,
         }
     }
 

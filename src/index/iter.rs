@@ -9,7 +9,7 @@ use super::cursor::{Cursor, Pick};
 use super::{Entry, Index};
 use crate::data::Data;
 use crate::data::list::Direction::{Backward, Forward};
-use crate::key::{AsKey, Key, KeyRange, Scratch};
+use crate::key::{AsKey, Bounds, Key, KeyRange, Scratch};
 use crate::reclaim::Reclamation;
 use crate::replica::Replication;
 use crate::search::Search;
@@ -208,7 +208,11 @@ where
     /// assert_eq!(map.keys().collect::<Vec<_>>(), [1, 2]);
     /// ```
     pub fn keys(&self) -> Keys<'_, K, V> {
-        Keys { cursor: Cursor::new(self, EVERYTHING), values: PhantomData }
+        self.keys_in(EVERYTHING)
+    }
+
+    pub(super) fn keys_in(&self, bounds: Bounds<'_>) -> Keys<'_, K, V> {
+        Keys { cursor: Cursor::new(self, bounds), values: PhantomData }
     }
 
     /// Clones of all values, in the order of their keys, from either end. No key is decoded. Not

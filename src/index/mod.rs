@@ -19,17 +19,24 @@ macro_rules! with_core {
 
 mod across;
 mod builder;
+mod conventions;
 mod core;
 mod cursor;
 mod iter;
 mod limit;
 mod load;
 mod modify;
+mod multimap;
 mod order;
 mod point;
 mod prune;
+#[cfg(feature = "rayon")]
+mod rayon;
 mod refusal;
 mod scan;
+#[cfg(feature = "serde")]
+mod serde;
+mod set;
 mod stats;
 mod upkeep;
 mod value;
@@ -38,10 +45,15 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 pub use builder::Builder;
+pub use conventions::IntoIter;
 pub use iter::{Iter, Keys, Values};
 pub use load::{FromSortedError, FromSortedErrorKind};
+pub use multimap::{MultiMap, ValuesOf};
+#[cfg(feature = "rayon")]
+pub use rayon::ParIter;
 pub use refusal::{CompareExchangeError, InsertError, InsertErrorKind, OccupiedError};
 pub use scan::Entry;
+pub use set::Set;
 pub use stats::{LayerStats, ReplicaStats, Stats};
 pub use value::Ref;
 

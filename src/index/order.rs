@@ -209,7 +209,7 @@ where
         Some((key::decode(&key), unsafe { Ref::new(word, || guard) }))
     }
 
-    fn edge(&self, bounds: Bounds<'_>, wanted: Wanted) -> Option<(K, Ref<'_, V>)> {
+    pub(super) fn edge(&self, bounds: Bounds<'_>, wanted: Wanted) -> Option<(K, Ref<'_, V>)> {
         // SAFETY: the core reads the word under the guard.
         unsafe {
             self.entry_from(|key, guard| {

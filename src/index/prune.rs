@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 use super::Index;
 use crate::data::Data;
 use crate::data::list::{Direction, RUN};
-use crate::key::{self, Key, KeyBuf, KeyRange};
+use crate::key::{self, Bounds, Key, KeyBuf, KeyRange};
 use crate::reclaim::Reclamation;
 use crate::replica::Replication;
 use crate::search::Search;
@@ -33,8 +33,10 @@ where
     /// assert_eq!(map.keys().collect::<Vec<_>>(), [0, 1, 9]);
     /// ```
     pub fn remove_range(&self, range: impl KeyRange<K>) -> usize {
-        let mut scratch = Default::default();
-        let bounds = range.encode_bounds(&mut scratch);
+        self.remove_in(range.encode_bounds(&mut Default::default()))
+    }
+
+    pub(super) fn remove_in(&self, bounds: Bounds<'_>) -> usize {
         with_core!(self, |core| core.remove_range(bounds))
     }
 

@@ -33,8 +33,8 @@ mod wrappers;
 pub use codec::{DecodeError, Decoder, Encoder};
 pub(crate) use encoded::{KeyBuf, Scratch, Shortcut, decode, is_word};
 pub use prefix::Prefix;
-pub(crate) use range::Bounds;
 pub use range::KeyRange;
+pub(crate) use range::{Bounds, EncodeBounds};
 
 /// The longest key that an index stores, in encoded bytes.
 pub const MAX_KEY_LEN: usize = 65_535;

@@ -1,6 +1,6 @@
 //! Encodings keep order and round-trip, and decoders accept nothing else.
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::time::Duration;
 
@@ -32,19 +32,60 @@ fn padded(mut bytes: Vec<u8>, fixed_len: Option<usize>) -> Vec<u8> {
     bytes
 }
 
+/// A key type with its type erased, so that the properties are compiled once.
+struct Codec {
+    name: &'static str,
+    fixed_len: Option<usize>,
+    draw: fn(&mut Rng) -> Case,
+    /// The encoding of what the bytes decode to.
+    reencode: fn(&[u8]) -> Option<Vec<u8>>,
+}
+
+/// What became of a random key.
+#[derive(Debug)]
+struct Case {
+    written: Vec<u8>,
+    stored: Vec<u8>,
+    comes_back: bool,
+    /// The encoding of another key, and how the first key compares with that one.
+    other: (Vec<u8>, Ordering),
+}
+
+#[inline(never)]
+fn write<K: Key>(key: &K) -> Vec<u8> {
+    written::<K>(key)
+}
+
+#[inline(never)]
+fn read<K: Key>(bytes: &[u8]) -> Option<K> {
+    try_decode(bytes).ok()
+}
+
 fn check<K: Sample>() {
+    check_codec(&Codec {
+        name: std::any::type_name::<K>(),
+        fixed_len: K::FIXED_LEN,
+        draw: |rng| {
+            let (key, other) = (K::draw(rng), K::draw(rng));
+            let written = write(&key);
+            let comes_back = read::<K>(&written).is_some_and(|back| back.order(&key).is_eq());
+            let other = (write(&other), key.order(&other));
+            Case { written, stored: stored::<K>(key), comes_back, other }
+        },
+        reencode: |bytes| Some(write(&read::<K>(bytes)?)),
+    });
+}
+
+fn check_codec(Codec { name, fixed_len, draw, reencode }: &Codec) {
     for seed in 0..ROUNDS {
         let rng = &mut Rng::with_seed(seed);
-        let (key, other) = (K::draw(rng), K::draw(rng));
-        let bytes = written::<K>(&key);
-        assert_eq!(bytes.cmp(&written::<K>(&other)), key.order(&other), "{key:?} and {other:?}");
-        assert!(try_decode::<K>(&bytes).unwrap().order(&key).is_eq(), "{key:?} came back changed");
-        assert_eq!(stored::<K>(&key), padded(bytes.clone(), K::FIXED_LEN), "{key:?}");
+        let case = draw(rng);
+        assert_eq!(case.written.cmp(&case.other.0), case.other.1, "{name}: {case:?}");
+        assert!(case.comes_back, "{name}: {case:?}");
+        assert_eq!(case.stored, padded(case.written.clone(), *fixed_len), "{name}");
 
-        let bytes = damaged(bytes, rng);
-        if let Ok(accepted) = try_decode::<K>(&bytes) {
-            assert_eq!(written::<K>(&accepted), bytes, "{accepted:?} has two encodings");
-        }
+        let bytes = damaged(case.written, rng);
+        assert!(reencode(&bytes).is_none_or(|again| again == bytes), "{name} accepts {bytes:?}");
     }
 }
 

@@ -1,7 +1,6 @@
 //! A prefix selects exactly the keys that start with it.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
 
 use fastrand::Rng;
 use layered_index::{KeyRange, MAX_KEY_LEN, Map, Prefix};
@@ -9,14 +8,14 @@ use layered_index::{KeyRange, MAX_KEY_LEN, Map, Prefix};
 use crate::sample::Sample;
 
 /// Compares random prefixes, as ranges in both directions, with a filter over all keys.
-fn check<K: Sample + Ord, P: Sample>(starts_with: fn(&K, &P) -> bool)
+fn check<K: Sample + PartialEq, P: Sample>(starts_with: fn(&K, &P) -> bool)
 where
     for<'a> Prefix<&'a P>: KeyRange<K>,
 {
     let rng = &mut Rng::with_seed(1);
-    let keys: BTreeSet<K> = (0..500).map(|_| K::draw(rng)).collect();
     let map = Map::<K, ()>::builder().node_capacity(4).build();
-    keys.iter().for_each(|key| drop(map.insert(key, ())));
+    (0..500).for_each(|_| drop(map.insert(K::draw(rng), ())));
+    let keys: Vec<_> = map.iter().map(|(key, ())| key).collect();
     let mut matches = 0;
     for _ in 0..300 {
         let prefix = P::draw(rng);
