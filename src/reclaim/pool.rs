@@ -17,7 +17,7 @@ use crate::sync::shim::{Arc, AtomicUsize, Lazy, Mutex, Ordering::Relaxed, lock};
 
 const FINE_STEP: usize = 16;
 const FINE_LIMIT: usize = 256;
-const POOLED_LIMIT: usize = if cfg!(loom) { FINE_LIMIT } else { 4096 };
+const POOLED_LIMIT: usize = if cfg!(loom) { FINE_LIMIT } else { 5120 };
 const FINE_CLASSES: usize = FINE_LIMIT / FINE_STEP;
 const CLASSES: usize = FINE_CLASSES + (POOLED_LIMIT - FINE_LIMIT) / MAX_ALIGN;
 /// A pool smaller than this has no caches.
@@ -226,7 +226,7 @@ mod tests {
             let mut rng = fastrand::Rng::with_seed(2);
             let mut blocks: Vec<_> = (0..20_000_u32)
                 .map(|number| {
-                    let largest = rng.choice([40, 300, 5000]).unwrap();
+                    let largest = rng.choice([40, 300, 6000]).unwrap();
                     let layout =
                         Layout::from_size_align(rng.usize(1..largest), 1 << rng.u8(0..8)).unwrap();
                     let block = pool.allocate(layout);
