@@ -7,6 +7,7 @@ mod art;
 mod btree;
 mod guided;
 mod layer;
+mod metatrie;
 mod rcu;
 #[cfg(all(test, not(loom)))]
 mod suite;
@@ -14,6 +15,7 @@ mod suite;
 pub use art::Art;
 pub use btree::BTree;
 pub(crate) use layer::{BATCH, Census, Layer, Layers, Occupancy, Token};
+pub use metatrie::MetaTrie;
 pub(crate) use rcu::TwoCopies;
 
 use crate::sync::Olc;

@@ -37,10 +37,10 @@ macro_rules! layer_suite {
 
 pub(crate) use layer_suite;
 
-const FAMILIES: usize = 5;
+pub const FAMILIES: usize = 5;
 
 /// A key of one of several awkward families.
-fn key<Sh: Shape>(family: usize, rng: &mut Rng) -> Vec<u8> {
+pub fn key<Sh: Shape>(family: usize, rng: &mut Rng) -> Vec<u8> {
     fn edge_bytes(len: usize, rng: &mut Rng) -> Vec<u8> {
         (0..len).map(|_| rng.choice([0, 1, 0x7F, 0x80, 0xFF]).unwrap()).collect()
     }
@@ -59,27 +59,27 @@ fn key<Sh: Shape>(family: usize, rng: &mut Rng) -> Vec<u8> {
 }
 
 /// A layer, with stand-ins for the data nodes that are never freed before it.
-struct Rig<L> {
-    layer: L,
-    arena: Arena,
+pub struct Rig<L> {
+    pub layer: L,
+    pub arena: Arena,
     nodes: Arena,
     head: Token,
 }
 
 impl<L: Layer> Rig<L> {
-    fn new(settings: &Settings) -> Self {
+    pub fn new(settings: &Settings) -> Self {
         let (arena, nodes) = (Arena::new(settings), Arena::new(&Settings::default()));
         let head = Token(Record::new(L::Shape::LEAST, &nodes));
         // SAFETY: the head lives as long as the rig.
         Self { layer: unsafe { L::new(head, &arena, settings) }, arena, nodes, head }
     }
 
-    fn model(&self) -> BTreeMap<Vec<u8>, Token> {
+    pub fn model(&self) -> BTreeMap<Vec<u8>, Token> {
         [(L::Shape::LEAST.to_vec(), self.head)].into()
     }
 
     /// Inserts `anchor` if `model`, which alone has such anchors, lacks it, or else removes it.
-    fn toggle(&self, anchor: Vec<u8>, model: &mut BTreeMap<Vec<u8>, Token>) -> Option<Token> {
+    pub fn toggle(&self, anchor: Vec<u8>, model: &mut BTreeMap<Vec<u8>, Token>) -> Option<Token> {
         let guard = Guard::new(true);
         let removed = model.remove(&anchor);
         // SAFETY: the model says whether the layer holds the anchor, and tokens are never freed.

@@ -4,6 +4,7 @@
 //! always lock what they change; the policies differ in what readers do.
 
 mod backoff;
+pub(crate) mod crc;
 mod latch;
 mod sharded;
 pub(crate) mod shim;

@@ -74,6 +74,22 @@ impl<const WORDS: usize> Lanes<WORDS> {
     }
 }
 
+/// The lanes as eight little-endian pairs.
+impl Lanes<2> {
+    /// Sets one pair. Writers must exclude each other.
+    #[inline]
+    pub fn set_pair(&self, pair: usize, value: u16) {
+        let (word, shift) = (&self.0[pair / 4], pair % 4 * 16);
+        word.store(word.load(Relaxed) & !(0xFFFF << shift) | u64::from(value) << shift, Relaxed);
+    }
+
+    /// A mask with bit `i` set where pair `i` equals `value`.
+    #[inline(always)]
+    pub fn equal_pairs(&self, value: u16) -> u32 {
+        chosen::equal_pairs(&self.0, value)
+    }
+}
+
 /// Starts to load the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {
@@ -130,6 +146,15 @@ mod sse2 {
     }
 
     #[inline(always)]
+    pub fn equal_pairs(words: &[AtomicU64; 2], value: u16) -> u32 {
+        // SAFETY: every x86-64 processor has SSE2.
+        unsafe {
+            let equal = _mm_cmpeq_epi16(load(words), _mm_set1_epi16(value.cast_signed()));
+            _mm_movemask_epi8(_mm_packs_epi16(equal, _mm_setzero_si128())).cast_unsigned()
+        }
+    }
+
+    #[inline(always)]
     pub fn prefetch(address: *const i8) {
         // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
         unsafe { _mm_prefetch(address, _MM_HINT_T0) }
@@ -154,6 +179,13 @@ mod portable {
         mask
     }
 
+    #[inline]
+    pub fn equal_pairs(words: &[AtomicU64; 2], value: u16) -> u32 {
+        let words = words.each_ref().map(|word| word.load(Relaxed));
+        let pair = |index: usize| (words[index / 4] >> (index % 4 * 16)) as u16;
+        (0..8).map(|index| u32::from(pair(index) == value) << index).sum()
+    }
+
     #[inline(always)]
     pub fn prefetch(_address: *const i8) {}
 }
@@ -175,6 +207,21 @@ mod tests {
                 let expected = (0..64).filter(|&i| bytes[i] == byte).map(|i| 1 << i).sum::<u64>();
                 assert_eq!(lanes.equal(byte), expected);
                 assert_eq!(portable::equal(&lanes.0, byte), expected);
+            }
+        }
+    }
+
+    #[test]
+    fn both_twins_find_exactly_the_equal_pairs() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let (alphabet, lanes) = ([0, 1, 0x100, 0x101, 0x8000, 0xFFFF], Lanes::<2>::default());
+        for _ in 0..100 {
+            let pairs: [u16; 8] = std::array::from_fn(|_| rng.choice(alphabet).unwrap());
+            (0..8).for_each(|pair| lanes.set_pair(pair, pairs[pair]));
+            for value in alphabet {
+                let expected = (0..8).filter(|&i| pairs[i] == value).map(|i| 1 << i).sum::<u32>();
+                assert_eq!(lanes.equal_pairs(value), expected);
+                assert_eq!(portable::equal_pairs(&lanes.0, value), expected);
             }
         }
     }
