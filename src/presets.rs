@@ -15,3 +15,7 @@ pub type ArtOlc<K, V> = Index<K, V, search::Art<sync::Olc>, data::Single<sync::O
 
 /// An adaptive radix tree over every key, whose lookups never wait for a writer.
 pub type ArtRowex<K, V> = Index<K, V, search::Art<sync::Rowex>, data::Single<sync::Rowex>>;
+
+/// Wormhole (Wu, Ni and Jiang, EuroSys 2019): a hashed trie of anchors, kept in two copies, over
+/// tag-ordered nodes with reader-writer locks. It is at its best on long keys with shared prefixes.
+pub type Wormhole<K, V> = Index<K, V, search::MetaTrie<sync::Rcu>, data::Tagged<sync::RwLock>>;

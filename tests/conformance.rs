@@ -14,6 +14,7 @@ suite::full_conformance! {
     hydra_list: Art<Rowex>, Slotted<Olc>, PerNode, Epoch;
     art_olc: Art<Olc>, Single<Olc>, Direct, Epoch;
     art_rowex: Art<Rowex>, Single<Rowex>, Direct, Epoch;
+    wormhole: MetaTrie<Rcu>, Tagged<RwLock>, Direct, Epoch;
     btree_slotted: BTree<Olc>, Slotted<RwLock>, Direct, Epoch;
     btree_sorted: BTree<Olc>, Sorted<Rcu>, Background, Epoch;
 }

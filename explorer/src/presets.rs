@@ -36,6 +36,7 @@ presets! {
     HydraList,
     ArtOlc,
     ArtRowex,
+    Wormhole,
 }
 
 /// For quick rebuilds while tuning, `ONLY_PRESETS=Map,HydraList` at build time leaves out the rest.

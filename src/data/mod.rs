@@ -11,6 +11,7 @@ mod single;
 mod slotted;
 mod sorted;
 mod suffix;
+mod tagged;
 
 pub(crate) use fence::Fence;
 pub(crate) use layout::{Context, Layout, Layouts, Probe, Word};
@@ -18,6 +19,7 @@ pub(crate) use node::{Node, Side};
 pub use single::Single;
 pub use slotted::Slotted;
 pub use sorted::Sorted;
+pub use tagged::Tagged;
 
 use crate::reclaim::ChangesInPlace;
 use crate::sync::{InPlace, Olc};

@@ -5,6 +5,7 @@
 mod counting;
 mod lag;
 mod ranges;
+mod wormhole;
 
 use layered_index::Counters;
 
