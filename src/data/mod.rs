@@ -49,3 +49,4 @@ impl ChangesInPlace for Auto {}
 impl<P> ChangesInPlace for Single<P> {}
 impl<P> ChangesInPlace for Slotted<P> {}
 impl<P: InPlace> ChangesInPlace for Sorted<P> {}
+impl<P> ChangesInPlace for Tagged<P> {}

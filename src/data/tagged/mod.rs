@@ -260,6 +260,18 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         unsafe { key.retire(cx) };
     }
 
+    unsafe fn fill<'k>(
+        node: Node<'_, Self>,
+        entries: impl ExactSizeIterator<Item = (Probe<'k>, Word)>,
+        cx: Context<'_>,
+    ) {
+        let body = node.body();
+        let tagged = entries.map(|(probe, value)| {
+            (Entry { key: K::new(probe.key, body.skipped(), cx.arena), value }, tag_of(probe.hash))
+        });
+        body.place(&rebuild::Lifted::from_iter(tagged));
+    }
+
     unsafe fn put_in_order(node: Node<'_, Self>) {
         node.body().sort();
     }

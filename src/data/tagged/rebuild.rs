@@ -13,7 +13,7 @@ use crate::sync::shim::Ordering::Relaxed;
 use crate::sync::vector::prefetch;
 
 /// Entries in key order, each with its tag.
-type Lifted<K> = SmallVec<[(Entry<K>, Tag); SLOTS]>;
+pub type Lifted<K> = SmallVec<[(Entry<K>, Tag); SLOTS]>;
 
 impl<K: Suffix, P: InPlace> Body<K, P> {
     /// Sorts the latest insertions, and merges them into the entries that are in order.
@@ -74,7 +74,7 @@ impl<K: Suffix, P: InPlace> Body<K, P> {
     }
 
     /// Fills a node that is empty, or whose entries have been lifted.
-    fn place(&self, entries: &[(Entry<K>, Tag)]) {
+    pub(super) fn place(&self, entries: &[(Entry<K>, Tag)]) {
         let mut by_tag: SmallVec<[u32; SLOTS]> =
             entries.iter().zip(0..).map(|(&(_, tag), rank)| u32::from(tag) << 8 | rank).collect();
         by_tag.sort_unstable();

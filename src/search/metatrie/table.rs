@@ -5,7 +5,6 @@
 //! - The table is never full. It is resized by filling a new one, while readers use the old.
 //! - Readers may run beside the one writer. They find every node that is present throughout.
 
-use std::alloc::Layout;
 use std::ptr::{self, NonNull};
 use std::slice;
 
@@ -87,14 +86,8 @@ impl Current {
         Self(AtomicPtr::new(Self::allocate(1, arena)))
     }
 
-    fn layout(buckets: usize) -> Layout {
-        Layout::array::<Bucket>(buckets).expect("the buckets are smaller than their nodes")
-    }
-
     fn allocate(buckets: usize, arena: &Arena) -> *mut Bucket {
-        let first = arena.allocate(Self::layout(buckets)).cast::<Bucket>();
-        // SAFETY: the block is fresh, and has room for that many.
-        (0..buckets).for_each(|index| unsafe { first.add(index).write(Bucket::default()) });
+        let first = arena.place_slice(buckets, |_| Bucket::default()).cast::<Bucket>();
         first.as_ptr().map_addr(|address| address | buckets.ilog2() as usize)
     }
 
@@ -132,7 +125,7 @@ impl Current {
             old.nodes_of(index).for_each(|node| new.insert(node));
         }
         self.0.store(word, Release);
-        NonNull::new(start.cast()).map(|start| Block { start, layout: Self::layout(buckets) })
+        NonNull::new(ptr::slice_from_raw_parts_mut(start, buckets)).map(Block::of_slice)
     }
 }
 
