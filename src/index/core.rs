@@ -6,6 +6,7 @@
 use std::ops::{Bound, ControlFlow};
 
 use super::limit::Limit;
+use super::shrink::Shrinking;
 use crate::counters::{Event, Totals, count};
 use crate::data::list::{Direction, Expect, Found, List};
 use crate::data::{Layout, Node, Probe, Word};
@@ -42,6 +43,7 @@ pub struct Core<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> {
     pub(super) drop_value: Option<DropValue>,
     pub(super) value_size: usize,
     pub(super) limit: Option<Box<Limit>>,
+    pub(super) shrinking: Shrinking,
     pub(super) frees_early: bool,
     /// Each operation that seeks starts with `counters.operation()`.
     pub(super) counters: Totals,
@@ -65,6 +67,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
             drop_value,
             value_size: settings.value_size,
             limit: settings.memory_limit.map(|bytes| Box::new(Limit::new(bytes))),
+            shrinking: Shrinking::default(),
             frees_early: settings.frees_early,
             counters: Totals::default(),
             settings,
@@ -182,8 +185,9 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
 
     #[inline(always)]
     pub(super) fn count(&self, change: i64) {
-        self.counts.local().fetch_add(change, Relaxed);
+        let before = self.counts.local().fetch_add(change, Relaxed);
         fence_after_write(true);
+        self.watch_for_shrinking(before, change);
     }
 
     #[inline(always)]

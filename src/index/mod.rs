@@ -37,6 +37,7 @@ mod scan;
 #[cfg(feature = "serde")]
 mod serde;
 mod set;
+mod shrink;
 mod stats;
 mod upkeep;
 mod value;

@@ -37,7 +37,11 @@ where
     }
 
     pub(super) fn remove_in(&self, bounds: Bounds<'_>) -> usize {
-        with_core!(self, |core| core.remove_range(bounds))
+        with_core!(self, |core| {
+            let removed = core.remove_range(bounds);
+            core.finish_shrinking();
+            removed
+        })
     }
 
     /// Removes all entries. Not atomic, and can wait: see [`remove_range`](Self::remove_range).

@@ -52,10 +52,13 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         if guard.take_collection_is_due() {
             self.collect(Reach::ThisThread, guard);
         }
+        if self.shrinking.is_under_way() {
+            self.shrink(guard);
+        }
     }
 
     #[cold]
-    fn collect(&self, reach: Reach, guard: &Guard) {
+    pub(super) fn collect(&self, reach: Reach, guard: &Guard) {
         self.arenas().for_each(|arena| arena.collect(reach, guard));
         if let Some(drop_value) = self.drop_value {
             let passed = self.old_values.collect(reach, guard);

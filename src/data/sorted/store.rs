@@ -159,10 +159,12 @@ impl<K> Default for Copied<K> {
 }
 
 impl<K: Suffix> Copied<K> {
-    /// Sizes go in steps of four entries, so that a freed block soon finds a new use.
+    /// Nearly all blocks have one size, so that a freed one soon finds a new use. The smaller sizes
+    /// keep a small index small.
     fn memory(len: usize) -> alloc::Layout {
         const { assert!(align_of::<K::Cell>() == 8 && align_of::<AtomicU64>() == 8) };
-        let entries = len.next_multiple_of(4) * (size_of::<K::Cell>() + size_of::<AtomicU64>());
+        let room = if len <= 12 { len.next_multiple_of(4) } else { Self::CAPACITY };
+        let entries = room * (size_of::<K::Cell>() + size_of::<AtomicU64>());
         alloc::Layout::from_size_align(size_of::<Header>() + entries, 8).expect("blocks are small")
     }
 
