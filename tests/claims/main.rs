@@ -3,6 +3,7 @@
 #![cfg(not(loom))]
 
 mod counting;
+mod hydralist;
 mod lag;
 mod ranges;
 mod wormhole;

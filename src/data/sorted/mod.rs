@@ -9,6 +9,8 @@
 //!   moved first, it would send them in circles, and moved last, it would hide the new neighbour.
 
 mod store;
+#[cfg(all(test, not(loom)))]
+mod tests;
 
 use std::marker::PhantomData;
 use std::ops::Range;
