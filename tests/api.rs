@@ -2,12 +2,12 @@
 #![cfg(not(loom))]
 #![allow(clippy::needless_borrows_for_generic_args, reason = "borrowed keys are under test")]
 
-use layered_index::data::{Single, Slotted, Sorted};
+use layered_index::data::{Single, Slotted, Sorted, Tagged};
 use layered_index::reclaim::{Epoch, OnDrop};
 use layered_index::replica::{Background, Direct, PerNode};
-use layered_index::search::{Art, BTree};
-use layered_index::sync::{Olc, Rcu, Rowex};
-use layered_index::{ArtOlc, ArtRowex, HydraList};
+use layered_index::search::{Art, BTree, MetaTrie};
+use layered_index::sync::{Olc, Rcu, Rowex, RwLock};
+use layered_index::{ArtOlc, ArtRowex, HydraList, Wormhole};
 use layered_index::{Index, MAX_KEY_LEN, Map, MultiMap, Prefix, Set};
 use std::ops::{Bound, ControlFlow};
 
@@ -27,6 +27,7 @@ macro_rules! presets {
 presets! {
     map: Map;
     hydra_list: HydraList;
+    wormhole: Wormhole;
     art_olc: ArtOlc;
     art_rowex: ArtRowex;
 }
@@ -34,6 +35,7 @@ presets! {
 #[test]
 fn presets_are_compositions() {
     let _: Index<u64, u64, Art<Rowex>, Slotted<Olc>, PerNode> = HydraList::new();
+    let _: Index<u64, u64, MetaTrie<Rcu>, Tagged<RwLock>> = Wormhole::new();
     let _: Index<u64, u64, Art<Olc>, Single<Olc>> = ArtOlc::new();
     let _: Index<u64, u64, Art<Rowex>, Single<Rowex>, Direct, Epoch> = ArtRowex::new();
     let _: Index<u64, u64> = Map::new();
@@ -52,4 +54,14 @@ fn sets_and_non_unique_keys() {
     by_city.insert("Oslo", 2);
     by_city.insert("Oslo", 1);
     assert_eq!(by_city.get("Oslo").collect::<Vec<_>>(), [1, 2]);
+}
+
+#[test]
+fn sets_take_any_composition() {
+    let set: Set<u16, Art<Rowex>, Slotted<Olc>, PerNode> = (0..2_000).rev().collect();
+    assert!(set.range(5..).eq(5..2_000));
+
+    let by_digit: MultiMap<String, u32, BTree<Rcu>, Sorted<Olc>, Background, OnDrop> =
+        (0..2_000).map(|n| ((n % 10).to_string(), n)).collect();
+    assert!(by_digit.get("7").eq((7..2_000).step_by(10)));
 }

@@ -106,3 +106,14 @@ fn indexes_and_iterators_cross_threads() {
     let first = std::thread::scope(|scope| scope.spawn(move || entries.next()).join().unwrap());
     assert_eq!(first, Some((1, "one".into())));
 }
+
+#[test]
+fn indexes_are_cloned_compared_and_consumed() {
+    let entries = || (0..2_000).map(|n| (n, n.to_string()));
+    let map: Map<u64, String> = entries().collect();
+    let copy = map.clone();
+    assert_eq!(copy, map);
+    copy.check_invariants().unwrap();
+    assert!(copy.into_iter().eq(entries()));
+    assert!(map.into_iter().rev().take(1_000).eq(entries().rev().take(1_000)));
+}
