@@ -112,3 +112,7 @@ impl<K, Q: AsKey<K> + ?Sized> AsKey<K> for &Q {
         (**self).shortcut()
     }
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/keys.md")]
+struct Manual;
