@@ -14,6 +14,8 @@ const KEYS: usize = 2_000_000;
 const TURNS: usize = 7;
 
 fn race<K: Key>(name: &str, keys: &impl Column<Key: AsKey<K>>) {
+    // Back to back, or both sides would mostly wait for their input.
+    let keys = keys.gather(0..keys.count() as u32);
     let entries = || (0..keys.count()).map(|rank| (keys.key(rank), rank as u64));
     let insert = || {
         let map = Map::<K, u64>::new();
