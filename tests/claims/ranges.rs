@@ -58,6 +58,7 @@ macro_rules! presets {
 presets! {
     map: Map,
     hydra_list: HydraList,
+    wormhole: Wormhole,
     art_olc: ArtOlc,
     art_rowex: ArtRowex,
 }
