@@ -60,12 +60,19 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         }
     }
 
-    /// Removes entries and tells how many. The caller follows it with [`Core::tidy`].
-    fn take(&self, request: &mut Take<'_>, guard: &Guard) -> usize {
+    /// Removes entries and tells how many. Their values are then the caller's, who follows it with
+    /// [`Core::tidy`].
+    pub(super) fn take_unretired(&self, request: &mut Take<'_>, guard: &Guard) -> usize {
         let _operation = self.counters.operation();
         let hint = self.seek_start(request.bounds, request.wanted.direction(), guard);
         let taken = self.list.take(hint, request, &self.replicas, guard);
         self.count(-(taken as i64));
+        taken
+    }
+
+    /// The same, but the values are retired.
+    fn take(&self, request: &mut Take<'_>, guard: &Guard) -> usize {
+        let taken = self.take_unretired(request, guard);
         request.values[..taken].iter().for_each(|&value| self.retire(value, guard));
         taken
     }

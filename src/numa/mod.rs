@@ -28,7 +28,8 @@ pub enum NumaFallback {
     NodeWithoutMemory,
     /// A thread ran on a CPU that belongs to no known node, and used the first replica.
     CpuWithoutNode,
-    /// The system refused to bind an updater to its node. It runs on any CPU.
+    /// The system refused to bind an updater to its node. It may run wherever the thread that
+    /// started it may.
     ThreadNotBound,
     /// The system refused to bind some of a replica's memory, which lives where the system puts it.
     MemoryNotBound,

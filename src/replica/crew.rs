@@ -151,7 +151,10 @@ impl Shared {
                 had_work = self.relay.has_batch_for(replica);
                 if had_work {
                     // A stranger's destructor may panic, but never in the middle of a batch.
-                    drop(panic::catch_unwind(AssertUnwindSafe(|| self.work_shift(replica))));
+                    // Dropping its payload could panic in turn, and leave the shift open.
+                    let outcome =
+                        panic::catch_unwind(AssertUnwindSafe(|| self.work_shift(replica)));
+                    std::mem::forget(outcome);
                 }
                 shifts.fetch_add(1, Release);
             }

@@ -3,7 +3,7 @@
 //!
 //! - Writers take turns. Between two of them the copies hold the same tokens.
 //! - No reader is in a copy while it changes, so a reader neither waits nor starts again.
-//! - A reader is counted only while it searches, and takes no lock in that time. So a writer may
+//! - A reader is counted only while it searches, and waits for no data node in that time. So a writer may
 //!   wait for readers while it holds data nodes, or while its own thread is pinned.
 
 use std::collections::HashSet;

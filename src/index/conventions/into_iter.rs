@@ -7,9 +7,11 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
+use std::panic::{self, AssertUnwindSafe};
 
-use crate::data::list::Wanted;
+use crate::data::list::{Take, Wanted};
 use crate::data::{Data, Layout, Word};
+use crate::index::across::EVERYTHING;
 use crate::index::core::Core;
 use crate::index::{ByteCore, Index, WordCore, value};
 use crate::key::{self, Key, KeyBuf, is_word};
@@ -26,11 +28,16 @@ trait Drain: Send + Sync {
 impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Drain for Core<S, L, R> {
     fn give_up(&mut self, end: Wanted, key: &mut KeyBuf) -> Option<Word> {
         let guard = Guard::new(self.frees_early);
-        // A core that has no way to drop values does not retire them either.
-        let drop_value = self.drop_value.take();
-        let word = self.pop(end, None, key, &guard);
-        self.drop_value = drop_value;
-        word
+        let values = &mut [0];
+        let request =
+            &mut Take { bounds: EVERYTHING, wanted: end, only: None, values, last_key: key };
+        let word = (self.take_unretired(request, &guard) > 0).then_some(values[0])?;
+        // Tidying may run destructors. If one panics, the core takes the value back to drop it.
+        if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| self.tidy(&guard))) {
+            self.retire(word, &guard);
+            panic::resume_unwind(payload);
+        }
+        Some(word)
     }
 }
 

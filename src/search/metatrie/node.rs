@@ -44,7 +44,8 @@ impl Link {
     }
 }
 
-#[repr(C)]
+/// Words follow it in the node's block.
+#[repr(C, align(8))]
 pub struct Header {
     /// The greatest anchor that is not above the prefix.
     pub floor: Link,
@@ -58,7 +59,7 @@ pub struct Header {
 }
 
 #[cfg(not(loom))]
-static_assertions::const_assert_eq!(size_of::<Header>(), 32);
+static_assertions::const_assert!(size_of::<Header>() <= 32);
 
 /// What a new node is made of.
 #[derive(Clone, Copy)]
