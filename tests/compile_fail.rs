@@ -25,10 +25,12 @@ const RECLAMATION: Advice = ["is not a reclamation policy for the layout", "use 
 const MEANINGLESS: &[(&str, Advice)] = &[
     ("BTree<Rowex>", SEARCH),
     ("BTree<RwLock>", SEARCH),
+    ("MetaTrie<Rowex>", SEARCH),
     ("Slotted<Olc>", SEARCH),
     ("BTree, Slotted<Rcu>", LAYOUT),
     ("BTree, Slotted<Rowex>", LAYOUT),
     ("BTree, Sorted<Rowex>", LAYOUT),
+    ("BTree, Tagged<Rcu>", LAYOUT),
     ("BTree, Single<RwLock>", LAYOUT),
     ("BTree, Single<Rcu>", LAYOUT),
     ("BTree, Slotted, Epoch", REPLICATION),
@@ -39,6 +41,7 @@ const MEANINGFUL: &[&str] = &[
     "BTree<Rcu>, Sorted<Rcu>, Direct, Epoch",
     "BTree, Sorted<RwLock>, Background, OnDrop",
     "BTree, Slotted, Direct, OnDrop",
+    "Art<RwLock>, Tagged<Olc>, Direct, OnDrop",
     "BTree, Single<Rowex>, PerNode, OnDrop",
 ];
 

@@ -71,6 +71,7 @@ macro_rules! compositions {
 compositions! {
     map: Map;
     hydralist: HydraList;
+    wormhole: Wormhole;
     art_olc: ArtOlc;
     art_rowex: ArtRowex;
     copy_on_write: CopyOnWrite;

@@ -24,11 +24,13 @@ pub fn the_statistics_agree_with_the_allocator(make: Make) {
         let index = make(setup);
         let compare = |stage: &str| {
             // Background threads may allocate between the readings.
-            let readings = std::iter::repeat_with(|| (allocated(), index.stats(), allocated()));
+            let reported = || index.stats().bytes;
+            let readings = (0..1000).map(|_| (allocated(), reported(), allocated()));
             let mut steady = readings.filter(|(before, _, after)| before == after);
-            let (counted, stats, _) = steady.next().unwrap();
-            eprintln!("{:?}, {stage}: {} bytes of {counted}", setup.shape, stats.bytes);
-            assert!(stats.bytes.abs_diff(counted) <= counted / 10);
+            let (counted, bytes, _) = steady.next().expect("the allocator never rests");
+            eprintln!("{:?}, {stage}: {bytes} bytes of {counted}", setup.shape);
+            assert!(bytes.abs_diff(counted) <= counted / 10);
+            let stats = index.stats();
             assert!(stats.data.bytes + stats.search.bytes < stats.bytes);
             assert_eq!(stats.data.filled, stats.entries);
         };
