@@ -63,6 +63,10 @@ impl<'g, Sh: Shape> View<'g, Sh> {
         let accept = |node: Node<'g>| tags == Tags::Trusted || node.spells::<Sh>(key, len, None);
         if let Some(node) = self.table.find(hash, accept) {
             *matched = Match { node, len, crc };
+            if step < WORD_LEN {
+                // This close to the end, the match may well be the longest.
+                node.prefetch::<Sh>(len);
+            }
         }
     }
 
