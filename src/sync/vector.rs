@@ -5,7 +5,7 @@
 //! treat as the relaxed load of each word that it is. `--cfg layered_index_portable` picks the
 //! twins on any target.
 
-use super::shim::{AtomicU64, Ordering::Relaxed};
+use super::shim::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 pub const CACHE_LINE: usize = 64;
 
@@ -90,6 +90,36 @@ impl Lanes<2> {
     }
 }
 
+/// Four 32-bit atomics that can be searched all at once. Every access is relaxed.
+#[derive(Default)]
+#[repr(transparent)]
+pub struct Quad([AtomicU32; 4]);
+
+impl Quad {
+    #[inline(always)]
+    pub fn get(&self, lane: usize) -> u32 {
+        self.0[lane].load(Relaxed)
+    }
+
+    #[inline(always)]
+    pub fn set(&self, lane: usize, value: u32) {
+        self.0[lane].store(value, Relaxed);
+    }
+
+    /// A mask with bit `i` set where lane `i`, cut down to the bits of `mask`, equals `wanted`.
+    #[inline(always)]
+    pub fn matching(&self, mask: u32, wanted: u32) -> u32 {
+        chosen::matching(&self.0, mask, wanted)
+    }
+}
+
+/// Runs `work`, with the processor's newer shifts and multiplications if it has them. They reach only
+/// the code that is inlined into `work`.
+#[inline(always)]
+pub fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
+    chosen::with_bit_instructions(work)
+}
+
 /// Starts to load the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {
@@ -114,17 +144,18 @@ mod sse2 {
     use std::arch::asm;
     use std::arch::x86_64::*;
 
-    use super::AtomicU64;
+    use super::{AtomicU32, AtomicU64};
 
     #[inline(always)]
-    fn load(pair: &[AtomicU64; 2]) -> __m128i {
+    fn load<Atomic, const N: usize>(words: &[Atomic; N]) -> __m128i {
+        const { assert!(size_of::<[Atomic; N]>() == 16) };
         let vector;
         // SAFETY: the reference makes 16 bytes readable, and no byte that the load returns is one
         // that a relaxed load of its word could not have returned.
         unsafe {
             asm!(
-                "movdqu {vector}, [{pair}]",
-                pair = in(reg) pair.as_ptr(),
+                "movdqu {vector}, [{words}]",
+                words = in(reg) words.as_ptr(),
                 vector = out(xmm_reg) vector,
                 options(readonly, nostack, preserves_flags),
             );
@@ -135,7 +166,7 @@ mod sse2 {
     #[inline(always)]
     pub fn equal<const WORDS: usize>(words: &[AtomicU64; WORDS], byte: u8) -> u64 {
         let mut mask = 0;
-        for (index, pair) in words.as_chunks().0.iter().enumerate() {
+        for (index, pair) in words.as_chunks::<2>().0.iter().enumerate() {
             // SAFETY: every x86-64 processor has SSE2.
             let bits = unsafe {
                 _mm_movemask_epi8(_mm_cmpeq_epi8(load(pair), _mm_set1_epi8(byte.cast_signed())))
@@ -155,6 +186,30 @@ mod sse2 {
     }
 
     #[inline(always)]
+    pub fn matching(lanes: &[AtomicU32; 4], mask: u32, wanted: u32) -> u32 {
+        // SAFETY: every x86-64 processor has SSE2.
+        unsafe {
+            let masked = _mm_and_si128(load(lanes), _mm_set1_epi32(mask.cast_signed()));
+            let equal = _mm_cmpeq_epi32(masked, _mm_set1_epi32(wanted.cast_signed()));
+            _mm_movemask_ps(_mm_castsi128_ps(equal)).cast_unsigned()
+        }
+    }
+
+    #[inline(always)]
+    pub fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
+        #[target_feature(enable = "bmi2")]
+        fn with_bmi2<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        #[inline(never)]
+        fn without<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // SAFETY: the processor has just been found to have BMI2.
+        if is_x86_feature_detected!("bmi2") { unsafe { with_bmi2(work) } } else { without(work) }
+    }
+
+    #[inline(always)]
     pub fn prefetch(address: *const i8) {
         // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
         unsafe { _mm_prefetch(address, _MM_HINT_T0) }
@@ -163,7 +218,7 @@ mod sse2 {
 
 #[allow(dead_code)] // Beside the vector code, only its test uses the twin.
 mod portable {
-    use super::{AtomicU64, Relaxed};
+    use super::{AtomicU32, AtomicU64, Relaxed};
 
     #[inline]
     pub fn equal<const WORDS: usize>(words: &[AtomicU64; WORDS], byte: u8) -> u64 {
@@ -186,6 +241,16 @@ mod portable {
         (0..8).map(|index| u32::from(pair(index) == value) << index).sum()
     }
 
+    #[inline]
+    pub fn matching(lanes: &[AtomicU32; 4], mask: u32, wanted: u32) -> u32 {
+        (0..4).map(|lane| u32::from(lanes[lane].load(Relaxed) & mask == wanted) << lane).sum()
+    }
+
+    #[inline(always)]
+    pub fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
+        work()
+    }
+
     #[inline(always)]
     pub fn prefetch(_address: *const i8) {}
 }
@@ -193,6 +258,15 @@ mod portable {
 #[cfg(all(test, not(loom)))]
 mod tests {
     use super::*;
+
+    #[test]
+    fn both_twins_match_only_the_masked_bits() {
+        let quad = Quad([0x8000_0012, 0x13, 0, 0x112].map(AtomicU32::new));
+        for (mask, wanted, lanes) in [(0xFF, 0x12, 0b1001), (!0, 0, 0b0100), (!0, 0x12, 0)] {
+            assert_eq!(quad.matching(mask, wanted), lanes);
+            assert_eq!(portable::matching(&quad.0, mask, wanted), lanes);
+        }
+    }
 
     #[test]
     fn both_twins_find_exactly_the_equal_lanes() {
