@@ -104,6 +104,12 @@ impl Arena {
         }
     }
 
+    /// Asks for a collection if anything that this thread retired awaits one, without waiting for a
+    /// full batch. Safe to call under a latch.
+    pub fn hasten_collection(&self, guard: &Guard) {
+        self.retired.hasten(guard);
+    }
+
     /// Frees the retired blocks that nobody can reach any more. The caller must hold no latch.
     pub fn collect(&self, reach: Reach, guard: &Guard) {
         for block in self.retired.collect(reach, guard) {

@@ -86,6 +86,13 @@ impl<T> Retired<T> {
         }
     }
 
+    /// Notes that a collection is due if this thread's list is not empty.
+    pub fn hasten(&self, guard: &Guard) {
+        if !lock(self.0.local()).items.is_empty() {
+            guard.note_collection_is_due();
+        }
+    }
+
     /// Nudges the epoch, and hands over what no thread can reach any more. Never waits on the
     /// epoch. The caller must hold no lock.
     pub fn collect(&self, reach: Reach, guard: &Guard) -> Vec<T> {
