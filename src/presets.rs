@@ -19,3 +19,7 @@ pub type ArtRowex<K, V> = Index<K, V, search::Art<sync::Rowex>, data::Single<syn
 /// Wormhole (Wu, Ni and Jiang, EuroSys 2019): a hashed trie of anchors, kept in two copies, over
 /// tag-ordered nodes with reader-writer locks. It is at its best on long keys with shared prefixes.
 pub type Wormhole<K, V> = Index<K, V, search::MetaTrie<sync::Rcu>, data::Tagged<sync::RwLock>>;
+
+/// The Cuckoo Trie (Zeitak and Morrison, SOSP 2021): a hashed trie over every key, whose cache
+/// misses overlap, above a linked list of single entries.
+pub type CuckooTrie<K, V> = Index<K, V, search::Cuckoo<sync::Olc>, data::Single<sync::Rowex>>;

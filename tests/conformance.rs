@@ -15,6 +15,7 @@ suite::full_conformance! {
     art_olc: Art<Olc>, Single<Olc>, Direct, Epoch;
     art_rowex: Art<Rowex>, Single<Rowex>, Direct, Epoch;
     wormhole: MetaTrie<Rcu>, Tagged<RwLock>, Direct, Epoch;
+    cuckoo_trie: Cuckoo<Olc>, Single<Rowex>, Direct, Epoch;
     btree_slotted: BTree<Olc>, Slotted<RwLock>, Direct, Epoch;
     btree_sorted: BTree<Olc>, Sorted<Rcu>, Background, Epoch;
 }

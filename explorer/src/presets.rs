@@ -37,6 +37,7 @@ presets! {
     ArtOlc,
     ArtRowex,
     Wormhole,
+    CuckooTrie,
 }
 
 /// For quick rebuilds while tuning, `ONLY_PRESETS=Map,HydraList` at build time leaves out the rest.

@@ -5,6 +5,7 @@
 
 mod art;
 mod btree;
+mod cuckoo;
 mod guided;
 mod layer;
 mod metatrie;
@@ -14,6 +15,7 @@ mod suite;
 
 pub use art::Art;
 pub use btree::BTree;
+pub use cuckoo::Cuckoo;
 pub(crate) use layer::{BATCH, Census, Layer, Layers, Occupancy, Token};
 pub use metatrie::MetaTrie;
 pub(crate) use rcu::TwoCopies;

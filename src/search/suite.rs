@@ -98,7 +98,7 @@ impl<L: Layer> Rig<L> {
         removed
     }
 
-    fn assert_holds(&self, model: &BTreeMap<Vec<u8>, Token>, mut keys: Vec<Vec<u8>>) {
+    pub fn assert_holds(&self, model: &BTreeMap<Vec<u8>, Token>, mut keys: Vec<Vec<u8>>) {
         let guard = Guard::new(true);
         let mut census = self.layer.check(&guard).unwrap();
         // SAFETY: tokens are never freed.

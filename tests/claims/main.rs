@@ -3,6 +3,7 @@
 #![cfg(not(loom))]
 
 mod counting;
+mod cuckoo_trie;
 mod hydralist;
 mod lag;
 mod ranges;

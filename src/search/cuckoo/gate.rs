@@ -1,0 +1,70 @@
+//! What lets writers in side by side, or one thread alone, and counts the table's nodes.
+//!
+//! A writer shares only its own shard's latch, and keeps its count there until that is worth
+//! reporting. So writers meet on no word, save for a report now and then. Readers ignore the gate.
+
+use crate::sync::shim::{AtomicBool, AtomicI64, Ordering::*};
+use crate::sync::{Held, Latch, Sharded};
+
+#[derive(Default)]
+struct Shard {
+    latch: Latch,
+    /// Whether whoever closes the gate from now on is sure to find this shard.
+    is_enrolled: AtomicBool,
+    unreported: AtomicI64,
+}
+
+#[derive(Default)]
+pub struct Gate {
+    shards: Sharded<Shard>,
+    /// Held to close the gate, and shared to enrol a shard.
+    keeper: Latch,
+    reported: AtomicI64,
+}
+
+/// While it lives, no other thread writes.
+pub struct Closed<'a> {
+    _latches: Vec<Held<'a>>,
+}
+
+impl Gate {
+    /// Runs `write` beside other writers. It must not close the gate.
+    #[inline(always)]
+    pub fn pass<T>(&self, write: impl FnOnce() -> T) -> T {
+        let shard = self.shards.local();
+        // Acquire pairs with the Release below.
+        if !shard.is_enrolled.load(Acquire) {
+            let _keeper = self.keeper.share();
+            shard.is_enrolled.store(true, Release);
+        }
+        let _inside = shard.latch.share();
+        write()
+    }
+
+    /// Waits for the writers to leave, and keeps them out.
+    pub fn close(&self) -> Closed<'_> {
+        let mut latches = Vec::from_iter(self.keeper.lock());
+        latches.extend(self.shards.iter().filter_map(|shard| shard.latch.lock()));
+        Closed { _latches: latches }
+    }
+
+    /// Counts nodes added, for a writer that is inside or has closed the gate. Once the shard has
+    /// `batch` to report, either way, gives roughly the number of nodes.
+    #[inline]
+    pub fn count(&self, growth: isize, batch: usize) -> Option<usize> {
+        let unreported = &self.shards.local().unreported;
+        let pending = unreported.fetch_add(growth as i64, Relaxed) + growth as i64;
+        (pending.unsigned_abs() >= batch as u64).then(|| self.report(unreported))
+    }
+
+    fn report(&self, unreported: &AtomicI64) -> usize {
+        let pending = unreported.swap(0, Relaxed);
+        usize::try_from(self.reported.fetch_add(pending, Relaxed) + pending).unwrap_or(0)
+    }
+
+    /// The number of nodes. Exact while the gate is closed.
+    pub fn nodes(&self) -> usize {
+        self.shards.iter().for_each(|shard| _ = self.report(&shard.unreported));
+        usize::try_from(self.reported.load(Relaxed)).unwrap_or(0)
+    }
+}
