@@ -26,6 +26,7 @@ const MEANINGLESS: &[(&str, Advice)] = &[
     ("BTree<Rowex>", SEARCH),
     ("BTree<RwLock>", SEARCH),
     ("MetaTrie<Rowex>", SEARCH),
+    ("Cuckoo<RwLock>", SEARCH),
     ("Slotted<Olc>", SEARCH),
     ("BTree, Slotted<Rcu>", LAYOUT),
     ("BTree, Slotted<Rowex>", LAYOUT),

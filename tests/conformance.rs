@@ -1,4 +1,5 @@
-//! The compositions under test, one a line.
+//! Both tiers of the suite, on the presets and on the one layout whose readers work in a way that no
+//! preset's do. `matrix.rs` has the other compositions.
 #![cfg(not(loom))]
 
 mod suite;
@@ -8,7 +9,6 @@ use layered_index::replica::*;
 use layered_index::sync::*;
 use layered_index::{data, data::*, search, search::*};
 
-// The presets, and one composition for each other way in which a layout treats its readers.
 suite::full_conformance! {
     map: search::Auto, data::Auto, Direct, Epoch;
     hydra_list: Art<Rowex>, Slotted<Olc>, PerNode, Epoch;
@@ -16,10 +16,5 @@ suite::full_conformance! {
     art_rowex: Art<Rowex>, Single<Rowex>, Direct, Epoch;
     wormhole: MetaTrie<Rcu>, Tagged<RwLock>, Direct, Epoch;
     cuckoo_trie: Cuckoo<Olc>, Single<Rowex>, Direct, Epoch;
-    btree_slotted: BTree<Olc>, Slotted<RwLock>, Direct, Epoch;
     btree_sorted: BTree<Olc>, Sorted<Rcu>, Background, Epoch;
-}
-
-suite::conformance! {
-    btree_single: BTree<Olc>, Single<Rowex>, Direct, Epoch;
 }

@@ -59,6 +59,7 @@ presets! {
     map: Map,
     hydra_list: HydraList,
     wormhole: Wormhole,
+    cuckoo_trie: CuckooTrie,
     art_olc: ArtOlc,
     art_rowex: ArtRowex,
 }

@@ -42,7 +42,7 @@ use crate::counters::{Event, count};
 use crate::key::shape::{Bytes, Shape, WORD_LEN, Words};
 use crate::reclaim::{Arena, Guard};
 use crate::settings::Settings;
-use crate::sync::shim::{AtomicBool, AtomicPtr, AtomicU8, Ordering::Acquire};
+use crate::sync::shim::{AtomicBool, AtomicPtr, AtomicU8, AtomicUsize, Ordering::Acquire};
 use crate::sync::vector::with_bit_instructions;
 use crate::sync::{Backoff, OPTIMISTIC_TRIES, Olc, Rcu};
 
@@ -75,8 +75,10 @@ pub struct Trie<Sh> {
     head: Token,
     stash: Stash,
     gate: Gate,
-    /// How many new seeds the table has had at its present size.
+    /// How many new seeds in a row have not helped a table of the present size.
     reseeds: AtomicU8,
+    /// How many insertions are having room made for them. The table must not shrink under them.
+    awaiting_room: AtomicUsize,
     /// Whether replacing the table has proved futile.
     is_stuck: AtomicBool,
     /// A smaller table saves nothing if the old one is never freed.
@@ -177,6 +179,7 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
             stash: Stash::default(),
             gate,
             reseeds: AtomicU8::new(0),
+            awaiting_room: AtomicUsize::new(0),
             is_stuck: AtomicBool::new(false),
             shrinks: settings.frees_early,
             hash_mask: settings.hash_mask,
@@ -227,16 +230,12 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
     }
 
     unsafe fn insert(&self, token: Token, arena: &Arena, guard: &Guard) {
-        let mut may_have_room = bucket::fits(token);
-        while may_have_room {
-            // SAFETY: the node is not retired before its removal, which follows this call.
-            match unsafe { self.write(token, (arena, guard), |writer| writer.insert()) } {
-                Ok(()) => return,
-                Err((full, wanted)) => may_have_room = self.make_room(full, wanted, arena, guard),
-            }
+        // SAFETY: the node is not retired before its removal, which follows this call.
+        let attempt = || unsafe { self.write(token, (arena, guard), |writer| writer.insert()) };
+        if !(bucket::fits(token) && self.with_room(attempt, arena, guard)) {
+            // SAFETY: the caller's promise.
+            unsafe { self.stash.insert(token) }
         }
-        // SAFETY: the caller's promise.
-        unsafe { self.stash.insert(token) }
     }
 
     unsafe fn remove(&self, token: Token, arena: &Arena, guard: &Guard) {

@@ -20,7 +20,7 @@ const SPARSE: usize = 25;
 const FRESH: usize = 59;
 /// Below this load a table without room is badly hashed, rather than full.
 const UNLUCKY: usize = 50;
-/// How many new seeds a table of one size gets, and how many tables one rebuild tries.
+/// How many new seeds in a row a table gets, and how many tables one rebuild tries.
 const SEEDS: u8 = 3;
 
 /// How many nodes a writer may add or remove before the load is looked at.
@@ -39,7 +39,9 @@ fn buckets_for(nodes: usize) -> usize {
 
 impl<Sh> Trie<Sh> {
     fn is_ill_fitting(&self, table: Table<'_>, nodes: usize) -> bool {
-        let can_shrink = self.shrinks && table.buckets().len() > FEWEST_BUCKETS;
+        let can_shrink = self.shrinks
+            && table.buckets().len() > FEWEST_BUCKETS
+            && self.awaiting_room.load(Relaxed) == 0;
         let is_off =
             !is_below(CROWDED, nodes, table) || can_shrink && is_below(SPARSE, nodes, table);
         is_off && !self.is_stuck.load(Relaxed)
@@ -60,16 +62,38 @@ impl<Sh> Trie<Sh> {
         }
     }
 
-    /// Replaces `full`, in which a change of `wanted` nodes found no room. Says whether the change
-    /// is worth another try.
-    #[cold]
-    pub(super) fn make_room(
+    /// Runs `attempt` until it finds room, replacing the table in between. `false` if no table helps.
+    #[inline(always)]
+    pub(super) fn with_room<'g>(
         &self,
-        full: Table<'_>,
-        wanted: usize,
+        attempt: impl Fn() -> Result<(), (Table<'g>, usize)>,
         arena: &Arena,
         guard: &Guard,
     ) -> bool {
+        let mut is_awaiting = false;
+        let has_room = loop {
+            let Err((full, wanted)) = attempt() else { break true };
+            if !std::mem::replace(&mut is_awaiting, true) {
+                // The gate, which `make_room` closes, shows this to whoever would shrink the table.
+                self.awaiting_room.fetch_add(1, Relaxed);
+            }
+            if !self.make_room(full, wanted, arena, guard) {
+                break false;
+            }
+        };
+        if is_awaiting {
+            self.awaiting_room.fetch_sub(1, Relaxed);
+            if has_room {
+                self.reseeds.store(0, Relaxed);
+            }
+        }
+        has_room
+    }
+
+    /// Replaces `full`, in which a change of `wanted` nodes found no room. Says whether the change
+    /// is worth another try.
+    #[cold]
+    fn make_room(&self, full: Table<'_>, wanted: usize, arena: &Arena, guard: &Guard) -> bool {
         let _closed = self.gate.close();
         let nodes = self.gate.nodes() + wanted;
         if self.table(guard).as_ptr() != full.as_ptr() {

@@ -5,9 +5,9 @@
 use layered_index::data::{Single, Slotted, Sorted, Tagged};
 use layered_index::reclaim::{Epoch, OnDrop};
 use layered_index::replica::{Background, Direct, PerNode};
-use layered_index::search::{Art, BTree, MetaTrie};
+use layered_index::search::{Art, BTree, Cuckoo, MetaTrie};
 use layered_index::sync::{Olc, Rcu, Rowex, RwLock};
-use layered_index::{ArtOlc, ArtRowex, HydraList, Wormhole};
+use layered_index::{ArtOlc, ArtRowex, CuckooTrie, HydraList, Wormhole};
 use layered_index::{Index, MAX_KEY_LEN, Map, MultiMap, Prefix, Set};
 use std::ops::{Bound, ControlFlow};
 
@@ -28,6 +28,7 @@ presets! {
     map: Map;
     hydra_list: HydraList;
     wormhole: Wormhole;
+    cuckoo_trie: CuckooTrie;
     art_olc: ArtOlc;
     art_rowex: ArtRowex;
 }
@@ -36,6 +37,7 @@ presets! {
 fn presets_are_compositions() {
     let _: Index<u64, u64, Art<Rowex>, Slotted<Olc>, PerNode> = HydraList::new();
     let _: Index<u64, u64, MetaTrie<Rcu>, Tagged<RwLock>> = Wormhole::new();
+    let _: Index<u64, u64, Cuckoo<Olc>, Single<Rowex>> = CuckooTrie::new();
     let _: Index<u64, u64, Art<Olc>, Single<Olc>> = ArtOlc::new();
     let _: Index<u64, u64, Art<Rowex>, Single<Rowex>, Direct, Epoch> = ArtRowex::new();
     let _: Index<u64, u64> = Map::new();
