@@ -72,6 +72,7 @@ compositions! {
     map: Map;
     hydralist: HydraList;
     wormhole: Wormhole;
+    cuckoo_trie: CuckooTrie;
     art_olc: ArtOlc;
     art_rowex: ArtRowex;
     copy_on_write: CopyOnWrite;
