@@ -111,6 +111,25 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         (hint, probe)
     }
 
+    /// [`Core::aim`] for a write. With a node for each key, that changes the neighbours too.
+    #[inline(always)]
+    fn aim_to_write<'g, 'k>(&'g self, key: &'k [u8], guard: &'g Guard) -> (Node<'g, L>, Probe<'k>) {
+        let (hint, probe) = if L::CAPACITY == 1 {
+            count(Event::Seek);
+            // SAFETY: as in `seek`.
+            let node = |token| unsafe { self.list.node(token, guard) };
+            let prefetch = |token| node(token).prefetch_header();
+            let hint = node(self.replicas.local().seek_with_neighbours(key, guard, prefetch));
+            let probe = self.list.probe(key);
+            L::prefetch(hint, probe.hash);
+            (hint, probe)
+        } else {
+            self.aim(key, guard)
+        };
+        L::prefetch_for_write(hint);
+        (hint, probe)
+    }
+
     #[inline]
     pub fn get(&self, key: &[u8], guard: &Guard) -> Option<Word> {
         let _operation = self.counters.operation();
@@ -153,8 +172,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     ) -> Result<Option<Word>, Option<Word>> {
         debug_assert!(key.len() <= MAX_KEY_LEN);
         let _operation = self.counters.operation();
-        let (hint, probe) = self.aim(key, guard);
-        L::prefetch_for_write(hint);
+        let (hint, probe) = self.aim_to_write(key, guard);
         let old = self.list.put(hint, probe, (expect, value), &self.replicas, guard)?;
         if let Some(limit) = &self.limit {
             limit.charge(self.value_size);
@@ -175,8 +193,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     #[inline]
     pub fn remove(&self, key: &[u8], expect: Expect, guard: &Guard) -> Result<Word, Option<Word>> {
         let _operation = self.counters.operation();
-        let (hint, probe) = self.aim(key, guard);
-        L::prefetch_for_write(hint);
+        let (hint, probe) = self.aim_to_write(key, guard);
         let old = self.list.remove(hint, probe, expect, &self.replicas, guard)?;
         self.count(-1);
         self.retire(old, guard);

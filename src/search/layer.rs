@@ -78,7 +78,7 @@ pub trait Layers: 'static {
 /// and frees everything, so it needs no `Drop`.
 ///
 /// # Safety
-/// `seek` and `seek_many` give only tokens that were put into this instance and whose removal had
+/// The ways to seek give or show only tokens that were put into this instance and whose removal had
 /// not finished when the call began.
 pub unsafe trait Layer: Send + Sync + Sized + 'static {
     type Shape: Shape;
@@ -90,6 +90,13 @@ pub unsafe trait Layer: Send + Sync + Sized + 'static {
     /// A node near `key`, which may have any length that the shape allows. When no writer is at
     /// work, it is the one with the greatest anchor not above `key`, or a neighbour of that one.
     fn seek(&self, key: &[u8], guard: &Guard) -> Token;
+
+    /// [`Layer::seek`] for a writer that will need the nodes on both sides of `key`. It may show
+    /// `nearby` tokens that it sees on the way, to be prefetched. `nearby` must not wait.
+    #[inline(always)]
+    fn seek_with_neighbours(&self, key: &[u8], guard: &Guard, _nearby: impl Fn(Token)) -> Token {
+        self.seek(key, guard)
+    }
 
     /// Seeks up to [`BATCH`] keys, with their cache misses overlapping, and reports each one's
     /// position in `keys` and its token once, in any order.

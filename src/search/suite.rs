@@ -118,7 +118,8 @@ impl<L: Layer> Rig<L> {
                 let above = model.range(key.to_vec()..).find(|(anchor, _)| *anchor != key);
                 let near =
                     [below.next(), below.next(), above].map(|entry| entry.map(|(_, token)| *token));
-                for hint in [self.layer.seek(key, &guard), batched.unwrap()] {
+                let for_writer = self.layer.seek_with_neighbours(key, &guard, |_| ());
+                for hint in [self.layer.seek(key, &guard), for_writer, batched.unwrap()] {
                     assert!(near.contains(&Some(hint)), "the hint for {key:?} is far off");
                 }
             }

@@ -8,6 +8,8 @@
 //! - Whatever instruction a writer stops at, `after_first` leads to an entry.
 //! - All that changes a node is for the holder of its lock, or for a node that is not yet linked.
 
+use std::ops::Not;
+
 use super::node::{Child, Kind, Node, Slot};
 use crate::sync::shim::{AtomicU8, AtomicU64, Ordering::*};
 use crate::sync::vector::{CACHE_LINE, Lanes, prefetch, prefetch_lines};
@@ -117,6 +119,13 @@ impl Bitmap {
         }
         Some(64 * index + bits.ilog2() as u8)
     }
+
+    /// Looks no further than the word that `byte` is in.
+    #[inline(always)]
+    fn least_near(&self, byte: u8) -> Option<u8> {
+        let bits = self.0[usize::from(byte / 64)].load(Relaxed) >> (byte % 64);
+        (bits != 0).then(|| byte + bits.trailing_zeros() as u8)
+    }
 }
 
 /// The greatest of `bytes` that is not above `byte`, found without a branch for each.
@@ -223,6 +232,20 @@ impl<'g> Node<'g> {
             Body::Node48(node) => node.present.greatest_up_to(top),
             Body::Node256(node) => node.present.greatest_up_to(top),
         }
+    }
+
+    /// The least child after `byte`, if there is one and it is quick to find.
+    #[inline(always)]
+    pub fn next_after(self, byte: u8) -> Option<Child<'g>> {
+        let from = byte.checked_add(1)?;
+        // Inverting the bytes reverses their order.
+        self.child(match self.body() {
+            Body::Leaf => return None,
+            Body::Node4(_) => !greatest_up_to(self.four_bytes().map(u8::not), !from)?,
+            Body::Node16(node) => !greatest_up_to::<16>(node.bytes.load().map(u8::not), !from)?,
+            Body::Node48(node) => node.present.least_near(from)?,
+            Body::Node256(node) => node.present.least_near(from)?,
+        })
     }
 
     #[inline(always)]

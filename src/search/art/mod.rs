@@ -19,7 +19,7 @@ mod write;
 use std::marker::PhantomData;
 
 use node::{Child, Kind, Node, Target};
-use seek::{Seek, attempt_many};
+use seek::{Seek, SeekWithNeighbours, attempt_many};
 use visit::{Descent, Passing, Validating};
 use write::Writer;
 
@@ -107,6 +107,15 @@ unsafe impl<Sh: Shape, P: Policy> Layer for Tree<Sh, P> {
     #[inline(always)]
     fn seek(&self, key: &[u8], guard: &Guard) -> Token {
         self.search(key, guard).run(P::READS)
+    }
+
+    #[inline(always)]
+    fn seek_with_neighbours(&self, key: &[u8], guard: &Guard, nearby: impl Fn(Token)) -> Token {
+        if self.is_exact {
+            return self.seek(key, guard);
+        }
+        let seek = Seek { is_exact: false, ..self.search(key, guard) };
+        SeekWithNeighbours { seek, nearby: &nearby }.run(P::READS)
     }
 
     #[inline]

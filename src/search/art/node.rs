@@ -113,6 +113,14 @@ impl<'g> Child<'g> {
         }
     }
 
+    #[inline(always)]
+    pub fn token(self) -> Option<Token> {
+        match self.target() {
+            Target::Token(token) => Some(token),
+            Target::Node(_) => None,
+        }
+    }
+
     /// The one token that this stands for, or else the inner node.
     #[inline(always)]
     pub fn resolve(self) -> Target<'g> {

@@ -7,7 +7,7 @@ use std::cmp::Ordering;
 use std::hint::select_unpredictable;
 
 use super::fanout::NO_LIMIT;
-use super::node::{Kind, Node, Target};
+use super::node::{Child, Kind, Node, Target};
 use super::visit::{Descent, Visit};
 use crate::counters::{Event, count};
 use crate::search::{BATCH, Token};
@@ -138,6 +138,17 @@ impl<'g, V: Visit<'g>> Sliding<'g, V> {
     }
 }
 
+/// The whole of the second stage. The first must have let go of its node.
+#[inline(always)]
+fn slide<'g, V: Visit<'g>>(turn: Turn<'g>) -> Option<Token> {
+    let mut sliding = Sliding::<V>::new(turn);
+    loop {
+        if let Some(token) = sliding.step()? {
+            return Some(token);
+        }
+    }
+}
+
 impl<'g> Descent<'g> for Seek<'g, '_> {
     type Outcome = Token;
 
@@ -152,12 +163,49 @@ impl<'g> Descent<'g> for Seek<'g, '_> {
             }
         };
         drop(matching);
-        let mut sliding = Sliding::<V>::new(turn);
-        loop {
-            if let Some(token) = sliding.step()? {
-                return Some(token);
+        slide::<V>(turn)
+    }
+}
+
+/// A search that is not exact, and shows `nearby` the tokens on either side in its last node.
+#[derive(Clone, Copy)]
+pub struct SeekWithNeighbours<'g, 'k, F> {
+    pub seek: Seek<'g, 'k>,
+    pub nearby: F,
+}
+
+impl<'g, F: Fn(Token) + Copy> Descent<'g> for SeekWithNeighbours<'g, '_, F> {
+    type Outcome = Token;
+
+    #[inline(always)]
+    fn attempt<V: Visit<'g>>(self) -> Option<Token> {
+        let Self { seek, nearby } = self;
+        let show_sides = |node: Node<'g>, byte: u8| {
+            let before = node.last_before(byte.into()).and_then(Child::token);
+            let before = before.inspect(|&token| nearby(token));
+            before.or(node.next_after(byte).and_then(Child::token).inspect(|&token| nearby(token)))
+        };
+        let mut matching = Matching::<V>::new(seek.root);
+        let turn = loop {
+            match matching.step(seek)? {
+                Step::Down => {}
+                Step::Turn(turn) => break turn,
+                Step::Arrived(token) => {
+                    nearby(token);
+                    if let Some(&byte) = seek.key.get(matching.depth) {
+                        show_sides(matching.node, byte);
+                    }
+                    return Some(token);
+                }
             }
+        };
+        // Beside a byte that has no child, either token will do, and spares the way down an edge.
+        let missing = turn.limit.and_then(|limit| u8::try_from(limit).ok());
+        if let Some(token) = missing.and_then(|byte| show_sides(turn.node, byte)) {
+            return matching.visit.confirm().map(|()| token);
         }
+        drop(matching);
+        slide::<V>(turn)
     }
 }
 
