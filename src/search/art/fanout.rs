@@ -296,6 +296,7 @@ impl<'g> Node<'g> {
 
 /// Writing.
 impl<'g> Node<'g> {
+    #[inline(always)]
     pub fn slots(self) -> &'g [Slot] {
         match self.body() {
             Body::Leaf => &[],
@@ -306,16 +307,18 @@ impl<'g> Node<'g> {
         }
     }
 
+    #[inline(always)]
     fn bound(self) -> usize {
         self.header().bound.load(Relaxed).into()
     }
 
+    #[cold]
     fn vacant_slot(self) -> Option<usize> {
         self.slots().iter().position(|slot| slot.get().is_none())
     }
 
     /// Whether [`Node::set`] can take `symbol`, given whether it may take another byte's slot.
-    #[inline]
+    #[inline(always)]
     pub fn has_room(self, symbol: Symbol, may_rebind: bool) -> bool {
         self.bound() < self.slots().len()
             || symbol.is_none_or(|byte| self.slot(byte).is_some())
@@ -323,6 +326,7 @@ impl<'g> Node<'g> {
     }
 
     /// Gives a slot to a byte that has none: a fresh one, or failing that a vacant one.
+    #[inline(always)]
     fn bind(self, byte: u8) -> &'g Slot {
         let (header, bound) = (self.header(), self.bound());
         let is_fresh = bound < self.slots().len();
@@ -349,11 +353,15 @@ impl<'g> Node<'g> {
         &self.slots()[index]
     }
 
+    #[inline(always)]
     fn store(self, symbol: Symbol, child: Option<Child<'_>>) {
         let Some(byte) = symbol else { return self.header().terminal.set(child) };
         // Before the first binding, the lanes hold zeros that stand for no byte.
         let is_blank = self.bound() == 0 && self.kind() != Kind::Node256;
-        self.slot(byte).filter(|_| !is_blank).unwrap_or_else(|| self.bind(byte)).set(child);
+        match self.slot(byte) {
+            Some(slot) if !is_blank => slot.set(child),
+            _ => self.bind(byte).set(child),
+        }
         if let Body::Node48(Node48 { present, .. }) | Body::Node256(Node256 { present, .. }) =
             self.body()
         {
@@ -362,11 +370,23 @@ impl<'g> Node<'g> {
     }
 
     /// Adds or replaces an entry, for which the node has room.
-    #[inline]
+    #[inline(always)]
     pub fn set(self, symbol: Symbol, child: Child<'_>) {
         self.store(symbol, Some(child));
         let after_first = &self.header().after_first;
         after_first.store(after_first.load(Relaxed).min(byte_after(symbol)), Release);
+    }
+
+    /// Copies the entries of `source`, for which the node has room, but for one that is `unwanted`.
+    pub fn fill_from(self, source: Node<'_>, unwanted: Option<Child<'_>>) {
+        if let Some(terminal) = source.entry(None).filter(|&entry| Some(entry) != unwanted) {
+            self.set(None, terminal);
+        }
+        for byte in source.bytes() {
+            if let Some(child) = source.child(byte).filter(|&entry| Some(entry) != unwanted) {
+                self.set(Some(byte), child);
+            }
+        }
     }
 
     /// Removes an entry that is not the only one.

@@ -39,6 +39,7 @@ pub enum Kind {
 }
 
 impl Kind {
+    #[inline]
     fn size(self) -> usize {
         size_of::<Header>()
             + match self {
@@ -142,6 +143,7 @@ unsafe impl Sync for Node<'_> {}
 
 impl<'g> Node<'g> {
     /// The layout of a node's block, and the offset of the header in it.
+    #[inline]
     fn memory(kind: Kind, stored: usize) -> (Layout, usize) {
         let align = align_of::<Header>();
         let offset = if stored > INLINE { stored.next_multiple_of(align) } else { 0 };
@@ -152,15 +154,13 @@ impl<'g> Node<'g> {
     ///
     /// # Safety
     /// `arena` outlives `'g`.
+    #[inline]
     pub unsafe fn new(kind: Kind, path: &[u8], depth: usize, arena: &Arena) -> Self {
         let level = u16::try_from(path.len()).expect("key lengths are checked on insertion");
         let inline = path.len().min(INLINE);
         let stored = inline.max(path.len() - depth);
-        let mut path_end = [0; INLINE];
-        match path.last_chunk() {
-            Some(last) => path_end = *last,
-            None => path_end[INLINE - inline..].copy_from_slice(path),
-        }
+        let [path_end @ .., _, _] =
+            (word_at(path, path.len() - inline) >> (8 * (INLINE - inline))).to_be_bytes();
         let (layout, offset) = Self::memory(kind, stored);
         // SAFETY: the block is fresh, with room for a long path, the header and the kind's body.
         let header = unsafe {

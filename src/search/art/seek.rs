@@ -174,17 +174,24 @@ pub struct SeekWithNeighbours<'g, 'k, F> {
     pub nearby: F,
 }
 
+/// Shows `nearby` those of the entries on either side of `byte` that are tokens, and gives one.
+#[inline(always)]
+fn show_sides(node: Node<'_>, byte: u8, nearby: impl Fn(Token)) -> Option<Token> {
+    let before = node.last_before(byte.into()).and_then(Child::token);
+    let after = node.next_after(byte).and_then(Child::token);
+    // With only one, it is shown twice: that is cheaper than a branch that cannot be predicted.
+    let (first, second) = (before.or(after)?, after.or(before)?);
+    nearby(first);
+    nearby(second);
+    Some(first)
+}
+
 impl<'g, F: Fn(Token) + Copy> Descent<'g> for SeekWithNeighbours<'g, '_, F> {
     type Outcome = Token;
 
     #[inline(always)]
     fn attempt<V: Visit<'g>>(self) -> Option<Token> {
         let Self { seek, nearby } = self;
-        let show_sides = |node: Node<'g>, byte: u8| {
-            let before = node.last_before(byte.into()).and_then(Child::token);
-            let before = before.inspect(|&token| nearby(token));
-            before.or(node.next_after(byte).and_then(Child::token).inspect(|&token| nearby(token)))
-        };
         let mut matching = Matching::<V>::new(seek.root);
         let turn = loop {
             match matching.step(seek)? {
@@ -193,7 +200,7 @@ impl<'g, F: Fn(Token) + Copy> Descent<'g> for SeekWithNeighbours<'g, '_, F> {
                 Step::Arrived(token) => {
                     nearby(token);
                     if let Some(&byte) = seek.key.get(matching.depth) {
-                        show_sides(matching.node, byte);
+                        show_sides(matching.node, byte, nearby);
                     }
                     return Some(token);
                 }
@@ -201,7 +208,9 @@ impl<'g, F: Fn(Token) + Copy> Descent<'g> for SeekWithNeighbours<'g, '_, F> {
         };
         // Beside a byte that has no child, either token will do, and spares the way down an edge.
         let missing = turn.limit.and_then(|limit| u8::try_from(limit).ok());
-        if let Some(token) = missing.and_then(|byte| show_sides(turn.node, byte)) {
+        if let Some(byte) = missing
+            && let Some(token) = show_sides(turn.node, byte, nearby)
+        {
             return matching.visit.confirm().map(|()| token);
         }
         drop(matching);

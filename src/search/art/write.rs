@@ -155,6 +155,7 @@ impl<'g, Sh: Shape, P: Policy> Writer<'g, Sh, P> {
         self.anchor.get(node.level()).copied()
     }
 
+    #[inline]
     fn new_node(&self, kind: Kind, path: &[u8], depth: usize) -> Node<'g> {
         // SAFETY: the arena is borrowed for `'g`.
         unsafe { Node::new(kind, path, depth, self.arena) }
@@ -167,6 +168,7 @@ impl<'g, Sh: Shape, P: Policy> Writer<'g, Sh, P> {
     }
 
     /// The entry for a token whose path the nodes above account for up to `depth`.
+    #[inline]
     fn leaf(&self, token: Token, path: &[u8], depth: usize) -> Child<'g> {
         if !self.tree.is_exact || path.len() <= depth {
             return Child::of_token(token);
@@ -207,9 +209,7 @@ impl<'g, Sh: Shape, P: Policy> Writer<'g, Sh, P> {
     fn resized(&self, site: &Site<'g>, children: usize) -> Node<'g> {
         let path = &self.anchor[..site.node.level()];
         let copy = self.new_node(Kind::fitting(children), path, site.parent.level() + 1);
-        for (symbol, entry) in site.node.entries().filter(|&(symbol, _)| symbol != site.symbol) {
-            copy.set(symbol, entry);
-        }
+        copy.fill_from(site.node, site.entry);
         copy
     }
 
@@ -233,7 +233,7 @@ impl<'g, Sh: Shape, P: Policy> Writer<'g, Sh, P> {
                 path.extend(symbol);
                 path.extend_from_slice(heir.gap(path.len()));
                 let copy = self.new_node(heir.kind(), &path, depth);
-                heir.entries().for_each(|(symbol, entry)| copy.set(symbol, entry));
+                copy.fill_from(heir, None);
                 self.replace(site, locks, copy.as_child());
                 self.bury(heir, held);
             }
