@@ -107,6 +107,8 @@ impl FreeList {
 
 struct Chunk {
     memory: Allocation,
+    blocks: usize,
+    /// In bytes.
     carved: usize,
     in_use: usize,
     free: FreeList,
@@ -136,6 +138,10 @@ pub struct SizeClass {
     reserved: usize,
     /// The bytes that are expected and that no chunk has brought yet.
     expected: usize,
+    /// How many more blocks the chunks can give.
+    room: usize,
+    /// Whether a thread is fetching the next chunk.
+    is_growing: bool,
 }
 
 impl SizeClass {
@@ -170,7 +176,10 @@ impl SizeClass {
     ) -> NonNull<u8> {
         loop {
             match self.chunks.get_mut(self.first_with_room).map(|chunk| chunk.take(size)) {
-                Some(Some(block)) => return block,
+                Some(Some(block)) => {
+                    self.room -= 1;
+                    return block;
+                }
                 Some(None) => self.first_with_room += 1,
                 None => self.grow(size, largest_chunk, site),
             }
@@ -180,13 +189,32 @@ impl SizeClass {
     fn grow(&mut self, size: usize, largest_chunk: usize, site: Option<&Arc<Site>>) {
         // The first block may be a list's head, which would keep a large chunk for ever.
         let wanted = if self.reserved == 0 { size } else { self.reserved.max(self.expected) };
-        let memory = Allocation::new(wanted.min(largest_chunk).max(size), MAX_ALIGN, site);
+        self.add(Allocation::new(wanted.min(largest_chunk).max(size), MAX_ALIGN, site), size);
+    }
+
+    /// Whether the caller should fetch the next huge page and hand it to `finish_growing`. The
+    /// kernel takes long to clear one, and the other threads can go on with what room is left.
+    pub fn start_growing(&mut self, size: usize) -> bool {
+        let is_due = self.reserved >= 8 * HUGE_PAGE && self.room * size < HUGE_PAGE / 8;
+        is_due && !std::mem::replace(&mut self.is_growing, true)
+    }
+
+    pub fn finish_growing(&mut self, memory: Allocation, size: usize) {
+        self.is_growing = false;
+        self.add(memory, size);
+    }
+
+    fn add(&mut self, memory: Allocation, size: usize) {
+        let room = memory.size() / size;
+        self.room += room;
         self.expected = self.expected.saturating_sub(memory.size());
         self.reserved += memory.size();
         let place = self.chunks.partition_point(|chunk| chunk.memory.start() < memory.start());
-        self.chunks
-            .insert(place, Chunk { memory, carved: 0, in_use: 0, free: FreeList::default() });
-        self.first_with_room = place;
+        self.chunks.insert(
+            place,
+            Chunk { memory, blocks: room, carved: 0, in_use: 0, free: FreeList::default() },
+        );
+        self.first_with_room = self.first_with_room.min(place);
     }
 
     /// # Safety
@@ -198,6 +226,7 @@ impl SizeClass {
         // SAFETY: the block is free, and the list goes with its chunk.
         unsafe { chunk.free.push(block) };
         chunk.in_use -= 1;
+        self.room += 1;
         if chunk.in_use == 0 {
             // One spare stops a class on the edge of a chunk from mapping it again and again.
             let spare = chunk.memory.start();
@@ -208,6 +237,7 @@ impl SizeClass {
     pub fn release_empty_chunks(&mut self, spare: Option<NonNull<u8>>) {
         self.chunks.retain(|chunk| chunk.in_use > 0 || Some(chunk.memory.start()) == spare);
         self.reserved = self.chunks.iter().map(|chunk| chunk.memory.size()).sum();
+        self.room = self.chunks.iter().map(|chunk| chunk.blocks - chunk.in_use).sum();
         self.first_with_room = 0;
     }
 }

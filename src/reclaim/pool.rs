@@ -151,14 +151,29 @@ impl Pool {
         }
         let cached = &mut lock(self.caches.local()).0[class.0];
         cached.pop().unwrap_or_else(|| {
-            self.with_class(class, |blocks| {
+            let (block, must_grow) = self.with_class(class, |blocks| {
                 for _ in 1..class.transfer() {
                     // SAFETY: the block is fresh, and keeps its chunk allocated.
                     unsafe { cached.push(take(blocks)) };
                 }
-                take(blocks)
-            })
+                (
+                    take(blocks),
+                    self.largest_chunk == HUGE_PAGE && blocks.start_growing(class.size()),
+                )
+            });
+            if must_grow {
+                self.grow_ahead(class);
+            }
+            block
         })
+    }
+
+    #[cold]
+    fn grow_ahead(&self, class: Class) {
+        let memory = Allocation::new(HUGE_PAGE, MAX_ALIGN, self.site.as_ref());
+        // SAFETY: the memory is ours. The write takes the page fault here, outside the class's lock.
+        unsafe { memory.start().write_volatile(0) };
+        self.with_class(class, |blocks| blocks.finish_growing(memory, class.size()));
     }
 
     /// # Safety

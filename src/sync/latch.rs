@@ -123,6 +123,13 @@ impl Latch {
         }
     }
 
+    /// Locks a new latch that no other thread can reach yet, which takes no atomic update.
+    #[inline]
+    pub fn lock_unpublished(&self) -> Held<'_> {
+        self.0.store(LOCKED, Relaxed);
+        Held { latch: self, word: LOCKED }
+    }
+
     /// Keeps writers out, or gives `None` if the latch is dead.
     #[inline]
     pub fn share(&self) -> Option<Shared<'_>> {

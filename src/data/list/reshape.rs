@@ -100,7 +100,7 @@ impl<L: Layout> List<L> {
         after.inspect(|after| after.prefetch_header());
         let (cut, anchor) = plan_split(left, probe.key);
         let right = Node::<L>::new(&anchor, after.map(Node::anchor), cx.arena);
-        let _right_held = right.latch().lock();
+        let _right_held = right.latch().lock_unpublished();
         let goes_left = L::Shape::compare(probe.key, &anchor).is_lt();
         right.set_prev(left);
         right.set_next(after);

@@ -35,6 +35,12 @@ fn lock_owner<'g, L: Layout>(
     probe: Probe<'_>,
     guard: &Guard,
 ) -> Owner<'g, L> {
+    // Where every key is an anchor, a hint for a new key is often the owner's successor.
+    if L::CAPACITY == 1 && L::Shape::compare(probe.key, node.anchor()).is_lt() {
+        count(Event::Hop);
+        guard.note_hop();
+        node = node.prev();
+    }
     loop {
         if let Some(held) = node.latch().lock() {
             let found = L::find(node, probe);
