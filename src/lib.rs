@@ -47,3 +47,8 @@ pub use numa::NumaFallback;
 #[doc(hidden)]
 pub use numa::{Machine, NumaNode};
 pub use presets::*;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/memory.md")]
+struct Manual;
