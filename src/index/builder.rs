@@ -13,6 +13,8 @@ use crate::search::Search;
 use crate::settings::Settings;
 
 /// Settings for a new index of the type `I`. It is made by [`Index::builder`].
+///
+/// Its setters and `build` share nothing with other threads, so they are atomic and never wait.
 #[must_use = "a builder does nothing until `build` is called"]
 pub struct Builder<I> {
     pub(super) settings: Settings,

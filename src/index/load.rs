@@ -122,7 +122,8 @@ where
     /// An index of `entries`, whose keys must be strictly ascending. It fills each node directly and
     /// completely, which is several times as fast as inserting the entries.
     ///
-    /// No other thread sees the index before it is whole. It can wait only for its own replicas.
+    /// Atomic, in that no other thread sees the index before it is whole. It can wait only for its
+    /// own replicas.
     ///
     /// # Errors
     /// At the first key that is out of order, repeated or too long. The error names its position,
@@ -157,7 +158,8 @@ where
     R: Replication,
     G: Reclamation<D>,
 {
-    /// Makes the index from sorted entries, just as [`Index::from_sorted`] does.
+    /// Makes the index from sorted entries, just as [`Index::from_sorted`] does. Like that, it is
+    /// atomic, and can wait only for its own replicas.
     ///
     /// # Errors
     /// At the first key that is out of order, repeated or too long.

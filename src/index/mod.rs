@@ -145,7 +145,7 @@ where
     R: Replication,
     G: Reclamation<D>,
 {
-    /// An empty index. It takes a few KiB and starts no thread.
+    /// An empty index. It takes a few KiB and starts no thread. Atomic, and never waits.
     ///
     /// ```
     /// let map = layered_index::Map::<u64, String>::new();
@@ -155,7 +155,7 @@ where
         Self::builder().build()
     }
 
-    /// Starts to configure an index.
+    /// Starts to configure an index. Atomic, and never waits.
     ///
     /// ```
     /// let map = layered_index::Map::<u64, u64>::builder().seed(7).build();

@@ -40,12 +40,12 @@ pub struct MultiMap<
 impl<K: Key, V: Key, S: Search, D: Data, R: Replication, G: Reclamation<D>>
     MultiMap<K, V, S, D, R, G>
 {
-    /// An empty multimap. It takes a few KiB and starts no thread.
+    /// An empty multimap. It takes a few KiB and starts no thread. Atomic, and never waits.
     pub fn new() -> Self {
         Self::builder().build()
     }
 
-    /// Starts to configure a multimap.
+    /// Starts to configure a multimap. Atomic, and never waits.
     pub fn builder() -> Builder<Self> {
         Builder::new()
     }

@@ -12,7 +12,8 @@ use crate::reclaim::Reclamation;
 use crate::replica::Replication;
 use crate::search::Search;
 
-/// An entry that a scan lends to its closure. It cannot be kept beyond the call:
+/// An entry that a scan lends to its closure. Its key and value were together at one instant, and
+/// reading them never waits. It cannot be kept beyond the call:
 ///
 /// ```compile_fail,E0521
 /// let map = layered_index::Map::<u8, u8>::new();

@@ -30,12 +30,12 @@ pub struct Set<
 }
 
 impl<K: Key, S: Search, D: Data, R: Replication, G: Reclamation<D>> Set<K, S, D, R, G> {
-    /// An empty set. It takes a few KiB and starts no thread.
+    /// An empty set. It takes a few KiB and starts no thread. Atomic, and never waits.
     pub fn new() -> Self {
         Self::builder().build()
     }
 
-    /// Starts to configure a set.
+    /// Starts to configure a set. Atomic, and never waits.
     pub fn builder() -> Builder<Self> {
         Builder::new()
     }

@@ -2,7 +2,7 @@
 //!
 //! Each new chunk doubles the class, or brings what it was told to expect, up to one huge page. A
 //! block is in use, on its chunk's free list, or beyond the part of the chunk carved so far. At most
-//! one chunk is kept empty.
+//! one chunk is kept empty, besides one fetched ahead.
 
 use std::alloc::{self, Layout};
 use std::mem::MaybeUninit;
