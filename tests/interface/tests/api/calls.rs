@@ -6,10 +6,7 @@ fn point_operations_take_owned_or_borrowed_keys() {
     assert!(map.insert(1, 10).is_none());
     assert_eq!(map.insert(1, 11).as_deref(), Some(&10));
     assert_eq!(map.get(&1).as_deref(), Some(&11));
-    assert_eq!(
-        map.get_many([1, 2]).map(|found| found.map(|value| *value)),
-        [Some(11), None]
-    );
+    assert_eq!(map.get_many([1, 2]).map(|found| found.map(|value| *value)), [Some(11), None]);
     assert_eq!(map.remove(&1).as_deref(), Some(&11));
     assert!(map.is_empty() && !map.contains_key(&1));
 
@@ -36,20 +33,10 @@ fn read_modify_write_is_atomic() {
 #[test]
 fn ordered_queries() {
     let map: Map<i32, i32> = (-3..=3).map(|n| (n * 10, n)).collect();
-    assert_eq!(
-        map.range(-15..=10).collect::<Vec<_>>(),
-        [(-10, -1), (0, 0), (10, 1)]
-    );
-    assert_eq!(
-        map.range((Bound::Excluded(10), Bound::Unbounded))
-            .next_back(),
-        Some((30, 3))
-    );
+    assert_eq!(map.range(-15..=10).collect::<Vec<_>>(), [(-10, -1), (0, 0), (10, 1)]);
+    assert_eq!(map.range((Bound::Excluded(10), Bound::Unbounded)).next_back(), Some((30, 3)));
     assert_eq!(map.iter().rev().count(), 7);
-    assert_eq!(
-        map.floor(19).map(|(key, value)| (key, *value)),
-        Some((10, 1))
-    );
+    assert_eq!(map.floor(19).map(|(key, value)| (key, *value)), Some((10, 1)));
     assert_eq!(map.ceiling(19).map(|(key, _)| key), Some(20));
     assert_eq!(map.snapshot(20..), [(20, 2), (30, 3)]);
 
@@ -71,18 +58,12 @@ fn ordered_queries() {
 fn prefixes_and_compound_keys() {
     let routes: Map<String, u8> = Map::from_sorted([("/a", 1), ("/a/b", 2), ("/c", 3)]).unwrap();
     assert_eq!(routes.range(Prefix("/a")).count(), 2);
-    assert_eq!(
-        routes.longest_prefix("/a/x").map(|(key, _)| key).as_deref(),
-        Some("/a")
-    );
+    assert_eq!(routes.longest_prefix("/a/x").map(|(key, _)| key).as_deref(), Some("/a"));
 
     let rows: Map<(u32, String, f64), ()> = Map::new();
     rows.insert((7, "ann", -0.5), ());
     rows.insert((8, "bo", 1.5), ());
-    assert_eq!(
-        rows.range(Prefix((7,))).next(),
-        Some(((7, "ann".to_owned(), -0.5), ()))
-    );
+    assert_eq!(rows.range(Prefix((7,))).next(), Some(((7, "ann".to_owned(), -0.5), ())));
 }
 
 #[test]
