@@ -103,7 +103,10 @@ macro_rules! seeker {
     };
 }
 
-seeker!(Iter, |(key, value)| (key.into_bytes(), Some(value.number())));
+seeker!(Iter, |entry| {
+    let (key, number) = owned(entry);
+    (key, Some(number))
+});
 seeker!(Keys, |key| (key.into_bytes(), None));
 
 // These are functions, not closures, so that all compositions share one copy.
@@ -117,7 +120,10 @@ fn lent<K: TestKey, V: TestValue>((key, value): (K, Ref<V>)) -> Pair {
 }
 
 fn owned<K: TestKey, V: TestValue>((key, value): (K, V)) -> Pair {
-    (key.into_bytes(), value.number())
+    let number = value.number();
+    // If this panicked while the result was being returned, the key would leak.
+    drop(value);
+    (key.into_bytes(), number)
 }
 
 fn asking<K: TestKey, V: TestValue>(condition: Condition) -> impl FnMut(&K, &V) -> bool {
