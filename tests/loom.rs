@@ -1,6 +1,6 @@
 //! The real code under loom, which tries the schedules and the reorderings of small runs:
 //!
-//! `RUSTFLAGS="--cfg loom --cfg crossbeam_loom" cargo test --test loom --target-dir target/loom`
+//! `RUSTFLAGS="--cfg loom" cargo test --test loom --target-dir target/loom`
 #![cfg(loom)]
 
 use std::sync::Arc;

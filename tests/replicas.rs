@@ -316,7 +316,7 @@ fn an_updater_outlives_a_panic() {
     static PANICS: AtomicUsize = AtomicUsize::new(0);
     fn panic_a_few_times() {
         if PANICS.fetch_add(1, SeqCst) < 6 {
-            std::panic::resume_unwind(Box::new("a stranger's destructor"));
+            std::panic::resume_unwind(Box::new("an injected fault"));
         }
     }
     let _alone = alone();
@@ -333,30 +333,6 @@ fn an_updater_outlives_a_panic() {
         assert_holds(&index, 0..1000);
         index.check_invariants().unwrap();
     }
-}
-
-#[test]
-fn an_updater_may_flush_and_drop_its_own_index() {
-    static GATE: Gate = Gate::new();
-    static DOOMED: Mutex<Option<Replicated>> = Mutex::new(None);
-    static IS_DROPPED: AtomicBool = AtomicBool::new(false);
-    fn run_a_deferred_destructor() {
-        GATE.pass();
-        let doomed = DOOMED.lock().unwrap().take();
-        if let Some(index) = doomed {
-            index.flush();
-            drop(index);
-            IS_DROPPED.store(true, SeqCst);
-        }
-    }
-    let _alone = alone();
-    let index = Replicated::builder().replicas(2).on_updater_pin(run_a_deferred_destructor).build();
-    load(&index, 0..1000);
-    let closed = GATE.catch(&index, 2);
-    *DOOMED.lock().unwrap() = Some(index);
-    drop(closed);
-    eventually("the drop returns", || IS_DROPPED.load(SeqCst));
-    expect_threads(0);
 }
 
 #[test]

@@ -104,7 +104,7 @@ impl<I> Builder<I> {
         self
     }
 
-    /// Runs `hook` whenever an updater has pinned, where other crates' destructors can run.
+    /// Runs `hook` whenever an updater has pinned.
     pub fn on_updater_pin(mut self, hook: fn()) -> Self {
         self.settings.faults.on_pin = hook;
         self

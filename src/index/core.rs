@@ -16,14 +16,13 @@ use crate::replica::{ReplicaSet, Strategy};
 use crate::search::{BATCH, Layer};
 use crate::settings::Settings;
 use crate::sync::shim::{AtomicI64, Ordering::*, fence};
-use crate::sync::{Reads, Sharded};
+use crate::sync::{Reads, Sharded, asymmetric};
 
 /// Drops the value behind a word.
 pub type DropValue = unsafe fn(Word);
 
 /// Orders a finished write before the thread's next read, and pairs with itself: two threads that
-/// each write one key and then read the other's cannot both miss. The next pin would do as much, but
-/// a nested one does nothing, and neither does `OnDrop`.
+/// each write one key and then read the other's cannot both miss. The next pin may have no fence.
 ///
 /// On x86-64 any atomic update is such a fence, so a write that one has made visible needs none.
 #[inline(always)]
@@ -53,6 +52,9 @@ pub struct Core<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> {
 
 impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     pub fn new(mut settings: Settings, drop_value: Option<DropValue>) -> Self {
+        if settings.frees_early {
+            asymmetric::prepare();
+        }
         settings.anchors_are_keys = L::CAPACITY == 1;
         // Random insertions leave nodes about two thirds full.
         settings.expected_nodes = settings.capacity / (L::CAPACITY * 2).div_ceil(3);

@@ -121,14 +121,9 @@ where
             for ((key, scratch), encoded) in keys.iter().zip(&mut scratches).zip(&mut encoded) {
                 *encoded = scratch.encode::<K>(key);
             }
-            // Pinning after the read would not do: on a thread that is exiting, pins do not nest.
-            let needs_pin = |index| !value::is_inline::<V>() && index < keys.len();
-            let mut pins: [_; BATCH] =
-                std::array::from_fn(|index| needs_pin(index).then(Self::pin));
             let found = |index: usize, word| {
-                let pin = || pins[index].take().expect("each key is found once");
-                // SAFETY: the word was read from this index after the pin was made.
-                values[index] = Some(unsafe { Ref::new(word, pin) });
+                // SAFETY: the word was read from this index under the guard.
+                values[index] = Some(unsafe { Ref::new(word, || guard.nest()) });
             };
             with_core!(self, |core| core.get_batch(&encoded[..keys.len()], &guard, found));
         }

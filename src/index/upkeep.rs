@@ -14,7 +14,7 @@ use crate::reclaim::{Arena, Guard, Reach};
 use crate::replica::{ReplicaSet, Strategy};
 use crate::search::Layer;
 
-/// A grace period takes two rounds, and a few more if others' garbage is ahead in the queue.
+/// A grace period takes two rounds, and more if other threads are pinned for a moment.
 const FLUSH_ROUNDS: usize = if cfg!(loom) { 3 } else { 64 };
 
 /// Drops every word that `words` feeds it, and then resumes the first panic, if any.

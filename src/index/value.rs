@@ -94,8 +94,8 @@ pub struct Ref<'a, V> {
 
 impl<V: 'static> Ref<'_, V> {
     /// # Safety
-    /// `word` is a value of the borrowed index, read after the making of the guard that `guard`
-    /// gives.
+    /// `word` is a value of the borrowed index, read under the protection of the guard that
+    /// `guard` gives.
     #[inline(always)]
     pub(super) unsafe fn new(word: Word, guard: impl FnOnce() -> Guard) -> Self {
         let pin = (!is_inline::<V>()).then(guard);

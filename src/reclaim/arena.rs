@@ -9,9 +9,9 @@ use std::ptr::NonNull;
 use super::pool::Pool;
 use super::{Guard, Reach, Retired};
 use crate::settings::Settings;
-use crate::sync::shim::{AtomicBool, Ordering::Relaxed};
+use crate::sync::shim::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-/// Retiring this many bytes at once starts a collection, without waiting for a full batch.
+/// Blocks of this many bytes are too few to fill a batch, and too large to wait for one.
 const LARGE_BLOCK: usize = 16 << 10;
 
 /// A block of an arena, with the layout that it was allocated with.
@@ -43,6 +43,8 @@ impl Block {
 pub struct Arena {
     pool: Pool,
     retired: Retired<Block>,
+    /// How many of the retired blocks are large.
+    large_retired: AtomicUsize,
     frees_early: bool,
     /// Whether a block was retired that will stay until the arena drops.
     has_abandoned: AtomicBool,
@@ -53,6 +55,7 @@ impl Arena {
         Self {
             pool: Pool::new(settings),
             retired: Retired::default(),
+            large_retired: AtomicUsize::new(0),
             frees_early: settings.frees_early,
             has_abandoned: AtomicBool::new(false),
         }
@@ -95,24 +98,36 @@ impl Arena {
     #[inline]
     pub unsafe fn retire(&self, block: Block, guard: &Guard) {
         if self.frees_early {
-            self.retired.push(block, guard);
             if block.layout.size() >= LARGE_BLOCK {
-                guard.note_collection_is_due();
+                self.large_retired.fetch_add(1, Relaxed);
             }
+            self.retired.push(block, guard);
+            self.hasten_collection(guard);
         } else if !self.has_abandoned.load(Relaxed) {
             self.has_abandoned.store(true, Relaxed);
         }
     }
 
-    /// Asks for a collection if anything that this thread retired awaits one, without waiting for a
-    /// full batch. Safe to call under a latch.
+    #[inline]
+    fn has_large_retired(&self) -> bool {
+        self.large_retired.load(Relaxed) > 0
+    }
+
+    /// Asks for a collection if a large block awaits one. Safe to call under a latch.
+    #[inline]
     pub fn hasten_collection(&self, guard: &Guard) {
-        self.retired.hasten(guard);
+        if self.has_large_retired() {
+            guard.note_collection_is_due();
+        }
     }
 
     /// Frees the retired blocks that nobody can reach any more. The caller must hold no latch.
     pub fn collect(&self, reach: Reach, guard: &Guard) {
+        let reach = if self.has_large_retired() { Reach::AllThreads } else { reach };
         for block in self.retired.collect(reach, guard) {
+            if block.layout.size() >= LARGE_BLOCK {
+                self.large_retired.fetch_sub(1, Relaxed);
+            }
             // SAFETY: the promise made to `retire`, and the grace period has passed.
             unsafe { self.pool.free(block.start, block.layout) };
         }

@@ -1,14 +1,16 @@
 //! The proof that memory reached through an index stays allocated.
 //!
-//! Pinning and advancing the epoch may run other crates' destructors, so neither happens under a
-//! lock. Code that retires under a lock leaves a note in the guard instead. So does a write
-//! that finds, or makes, the search layer out of date.
+//! Freeing runs values' destructors, so it never happens under a lock. Code that retires under a
+//! lock leaves a note in the guard instead. So does a write that finds, or makes, the search layer
+//! out of date.
 
 use std::cell::Cell;
 
+use super::epoch::Pin;
+
 /// While it lives, nothing retired after its creation is freed.
 pub struct Guard {
-    epoch: Option<crossbeam_epoch::Guard>,
+    pin: Option<Pin>,
     collection_is_due: Cell<bool>,
     has_reshaped: Cell<bool>,
     hops: Cell<u8>,
@@ -16,10 +18,21 @@ pub struct Guard {
 
 impl Guard {
     /// A guard for an index that does, or does not, free memory before it drops.
-    #[inline]
+    #[inline(always)]
     pub fn new(frees_early: bool) -> Self {
+        Self::with(if frees_early { Some(Pin::new()) } else { None })
+    }
+
+    /// Another guard, which protects all that this one does.
+    #[inline]
+    pub fn nest(&self) -> Self {
+        Self::with(self.pin.as_ref().map(Pin::nest))
+    }
+
+    #[inline(always)]
+    fn with(pin: Option<Pin>) -> Self {
         Self {
-            epoch: frees_early.then(crossbeam_epoch::pin),
+            pin,
             collection_is_due: Cell::new(false),
             has_reshaped: Cell::new(false),
             hops: Cell::new(0),
@@ -55,7 +68,7 @@ impl Guard {
         (self.has_reshaped.take(), self.hops.take())
     }
 
-    pub(super) fn epoch(&self) -> Option<&crossbeam_epoch::Guard> {
-        self.epoch.as_ref()
+    pub(super) fn pin(&self) -> Option<&Pin> {
+        self.pin.as_ref()
     }
 }

@@ -2,6 +2,7 @@
 
 mod arena;
 mod chunks;
+mod epoch;
 mod guard;
 mod huge_pages;
 mod pool;
@@ -22,8 +23,8 @@ pub(crate) use sealed::ChangesInPlace;
 )]
 pub trait Reclamation<D>: sealed::Policy {}
 
-/// Frees what was removed once no thread can still be reading it, with crossbeam-epoch as the
-/// clock.
+/// Frees what was removed once no thread can still be reading it, by epochs that all indexes of the
+/// process share.
 ///
 /// While no other guard is pinned in the process, at most 256 replaced or removed values a thread
 /// await freeing, and none after [`flush`](crate::Index::flush).

@@ -1,21 +1,22 @@
 //! Things that are unlinked but may still be read, in an index's own sharded lists.
 //!
-//! crossbeam-epoch is only the clock: sealing a list defers one closure, which later marks all that
-//! the list held at the time as unreachable. So `flush` and `drop` can free everything, and no
-//! garbage hides in an idle thread's bag.
+//! A collection *seals* a list with the clock's stamp, and takes out what older seals cover. The
+//! clock holds no garbage itself. So `flush` and `drop` can free everything, also what an idle or
+//! finished thread has retired.
 //!
-//! A shard numbers its items in order of retirement, and `freed <= passed <= sealed <= retired`.
+//! A shard numbers its items in order of retirement. Its seals rise in stamp and in number.
 
 use std::collections::VecDeque;
 
+use smallvec::SmallVec;
+
 use super::Guard;
+use super::epoch::{self, Stamp};
 use crate::sync::Sharded;
-use crate::sync::shim::{Arc, AtomicU64, Mutex, Ordering::*, lock};
+use crate::sync::shim::{Mutex, lock};
 
 /// How many retirements there are between collections.
 const BATCH: u64 = if cfg!(loom) { 1 } else { 64 };
-/// The most batches of a shard in crossbeam's queue, which would be slow to drain after a stall.
-const SEALS_IN_FLIGHT: usize = 4;
 
 /// Whose lists a collection covers.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,14 +30,13 @@ pub struct Retired<T>(Sharded<Mutex<Shard<T>>>);
 struct Shard<T> {
     items: VecDeque<T>,
     freed: u64,
-    sealed: u64,
-    /// Shared with the deferred closures, which may outlive the index.
-    passed: Arc<AtomicU64>,
+    /// Each covers the items numbered below it. Only the latest epochs have one.
+    seals: SmallVec<[(Stamp, u64); 3]>,
 }
 
 impl<T> Default for Shard<T> {
     fn default() -> Self {
-        Self { items: VecDeque::new(), freed: 0, sealed: 0, passed: Arc::default() }
+        Self { items: VecDeque::new(), freed: 0, seals: SmallVec::new() }
     }
 }
 
@@ -52,19 +52,19 @@ impl<T> Shard<T> {
     }
 
     /// Starts the grace period of every item that has none yet.
-    fn seal(&mut self, epoch: &crossbeam_epoch::Guard) {
+    fn seal(&mut self, now: Stamp) {
         let retired = self.retired();
-        if retired > self.sealed && Arc::strong_count(&self.passed) <= SEALS_IN_FLIGHT {
-            self.sealed = retired;
-            let passed = Arc::clone(&self.passed);
-            // Release pairs with the Acquire in `take_passed`, and hands on what the epoch saw.
-            epoch.defer(move || passed.fetch_max(retired, Release));
+        match self.seals.last_mut() {
+            Some((_, covered)) if *covered == retired => {}
+            Some((stamp, covered)) if *stamp == now => *covered = retired,
+            _ => self.seals.push((now, retired)),
         }
     }
 
-    fn take_passed(&mut self) -> Vec<T> {
-        let count = self.passed.load(Acquire) - self.freed;
-        self.freed += count;
+    fn take_passed(&mut self, now: Stamp) -> Vec<T> {
+        let passed = self.seals.iter().take_while(|(stamp, _)| stamp.has_passed(now)).count();
+        let Some((_, covered)) = self.seals.drain(..passed).next_back() else { return Vec::new() };
+        let count = covered - std::mem::replace(&mut self.freed, covered);
         let passed = self.items.drain(..count as usize).collect();
         // A stall or a `flush` leaves no large buffer behind.
         if self.items.capacity() > 8 * (self.items.len() + BATCH as usize) || self.items.is_empty()
@@ -86,26 +86,19 @@ impl<T> Retired<T> {
         }
     }
 
-    /// Notes that a collection is due if this thread's list is not empty.
-    pub fn hasten(&self, guard: &Guard) {
-        if !lock(self.0.local()).items.is_empty() {
-            guard.note_collection_is_due();
-        }
-    }
-
     /// Nudges the epoch, and hands over what no thread can reach any more. Never waits on the
     /// epoch. The caller must hold no lock.
     pub fn collect(&self, reach: Reach, guard: &Guard) -> Vec<T> {
-        let Some(epoch) = guard.epoch() else { return Vec::new() };
+        let Some(pin) = guard.pin() else { return Vec::new() };
         let collect = |shard: &Mutex<Shard<T>>| {
             let mut locked = lock(shard);
             if locked.items.is_empty() {
                 return Vec::new();
             }
-            locked.seal(epoch);
+            locked.seal(epoch::stamp());
             drop(locked);
-            epoch.flush();
-            lock(shard).take_passed()
+            let now = pin.advance();
+            lock(shard).take_passed(now)
         };
         match reach {
             Reach::ThisThread => collect(self.0.local()),

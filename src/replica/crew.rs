@@ -4,10 +4,8 @@
 //!   updaters that have work, until a whole interval passes without a change. So a burst of any
 //!   length costs the writers one system call, and an idle index costs nothing.
 //! - An updater is pinned only during a *shift*, which applies one batch.
-//! - Pinning can run any crate's deferred destructors, and those may flush or drop an index. So a
-//!   background thread never waits for another, or for itself, to end a shift or to exit.
+//! - A background thread runs no caller's code: it frees nodes, but never values.
 
-use std::cell::Cell;
 use std::io;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::PoisonError;
@@ -19,21 +17,10 @@ use crate::numa::Site;
 use crate::reclaim::Guard;
 use crate::settings::Settings;
 use crate::sync::Backoff;
-use crate::sync::shim::{
-    Arc, AtomicBool, AtomicUsize, Condvar, Mutex, Ordering::*, lock, thread, thread_local,
-};
+use crate::sync::shim::{Arc, AtomicBool, AtomicUsize, Condvar, Mutex, Ordering::*, lock, thread};
 
 /// Each round takes a core from a writer twice, so rounds are rare.
 const COMBINING_INTERVAL: Duration = Duration::from_millis(2);
-
-thread_local! {
-    #[allow(clippy::missing_const_for_thread_local)] // Loom's macro does not take `const`.
-    static IS_BACKGROUND: Cell<bool> = Cell::new(false);
-}
-
-fn is_background_thread() -> bool {
-    IS_BACKGROUND.try_with(Cell::get).unwrap_or(false)
-}
 
 /// Where tests make background threads fail.
 #[derive(Clone, Copy, Debug)]
@@ -150,7 +137,7 @@ impl Shared {
                 shifts.fetch_add(1, AcqRel);
                 had_work = self.relay.has_batch_for(replica);
                 if had_work {
-                    // A stranger's destructor may panic, but never in the middle of a batch.
+                    // A panic here is never in the middle of a batch, so the thread can go on.
                     // Dropping its payload could panic in turn, and leave the shift open.
                     let outcome =
                         panic::catch_unwind(AssertUnwindSafe(|| self.work_shift(replica)));
@@ -225,12 +212,9 @@ impl Crew {
         }
         let shared = self.shared.clone();
         let name = if replica.is_some() { "index-updater" } else { "index-combiner" };
-        thread::Builder::new().name(name.into()).spawn(move || {
-            IS_BACKGROUND.with(|is_background| is_background.set(true));
-            match replica {
-                Some(replica) => shared.run_updater(replica),
-                None => shared.run_combiner(),
-            }
+        thread::Builder::new().name(name.into()).spawn(move || match replica {
+            Some(replica) => shared.run_updater(replica),
+            None => shared.run_combiner(),
         })
     }
 
@@ -247,9 +231,7 @@ impl Crew {
         for replica in (0..relay.replica_count()).filter(|&replica| relay.lag(replica) > 0) {
             relay.catch_up(replica, Patience::Endless, &Guard::new(self.shared.frees_early));
         }
-        if !is_background_thread() {
-            self.wait_for_shifts();
-        }
+        self.wait_for_shifts();
     }
 
     fn wait_for_shifts(&self) {
@@ -273,10 +255,8 @@ impl Drop for Crew {
     fn drop(&mut self) {
         self.shared.combiner.ring(Signal::Stop);
         self.shared.updaters.iter().for_each(|updater| updater.bell.ring(Signal::Stop));
-        if !is_background_thread() {
-            let threads = std::mem::take(&mut *lock(&self.threads));
-            // A thread's panic was reported where it happened, and left nothing to clean up.
-            threads.into_iter().for_each(|thread| drop(thread.join()));
-        }
+        let threads = std::mem::take(&mut *lock(&self.threads));
+        // A thread's panic was reported where it happened, and left nothing to clean up.
+        threads.into_iter().for_each(|thread| drop(thread.join()));
     }
 }

@@ -27,13 +27,13 @@ impl<L: Layer> Observer for Lone<L> {
     unsafe fn linked(&self, token: Token, guard: &Guard) {
         // SAFETY: an earlier node with this anchor was dropped under the lock of the anchor's owner,
         // and this node cannot be unlinked while the caller holds it.
-        unsafe { self.replica.layer.insert(token, &self.replica.arena, guard) }
+        unsafe { self.replica.insert(token, guard) }
     }
 
     unsafe fn unlinked(&self, token: Token, memory: Block, guard: &Guard) {
         // SAFETY: `linked` put the token in, and with it gone nothing leads to the node.
         unsafe {
-            self.replica.layer.remove(token, &self.replica.arena, guard);
+            self.replica.remove(token, guard);
             self.nodes.retire(memory, guard);
         }
     }

@@ -34,13 +34,12 @@ pub trait Targets: Send + Sync {
 
 impl<L: Layer> Targets for Arc<[Replica<L>]> {
     unsafe fn apply(&self, replica: usize, changes: &[Change], guard: &Guard) {
-        let Replica { layer, arena } = &self[replica];
         // SAFETY: in order, an anchor's removal comes after its insertion and before its next one.
         // A node is retired only when this replica has finished the batch that removes it.
         changes.iter().for_each(|&change| unsafe {
             match change {
-                Change::Linked(token) => layer.insert(token, arena, guard),
-                Change::Unlinked(token, _) => layer.remove(token, arena, guard),
+                Change::Linked(token) => self[replica].insert(token, guard),
+                Change::Unlinked(token, _) => self[replica].remove(token, guard),
             }
         });
     }

@@ -1,7 +1,7 @@
 //! What the core asks of a replication strategy.
 
 use crate::data::list::Observer;
-use crate::reclaim::Arena;
+use crate::reclaim::{Arena, Guard};
 use crate::search::{Layer, Token};
 use crate::settings::Settings;
 use crate::sync::shim::Arc;
@@ -19,6 +19,24 @@ impl<L: Layer> Replica<L> {
         let arena = Arena::new(settings);
         // SAFETY: the caller's promise.
         Self { layer: unsafe { L::new(head, &arena, settings) }, arena }
+    }
+
+    /// # Safety
+    /// As for [`Layer::insert`].
+    #[inline]
+    pub unsafe fn insert(&self, token: Token, guard: &Guard) {
+        // SAFETY: the caller's promise, and this is the layer's arena.
+        unsafe { self.layer.insert(token, &self.arena, guard) };
+        self.arena.hasten_collection(guard);
+    }
+
+    /// # Safety
+    /// As for [`Layer::remove`].
+    #[inline]
+    pub unsafe fn remove(&self, token: Token, guard: &Guard) {
+        // SAFETY: the caller's promise, and this is the layer's arena.
+        unsafe { self.layer.remove(token, &self.arena, guard) };
+        self.arena.hasten_collection(guard);
     }
 }
 
@@ -51,7 +69,7 @@ pub unsafe trait ReplicaSet<L: Layer>: Observer + Send + Sync + Sized + 'static 
 
     /// Runs after each write, when the writer holds no lock, and may make it help.
     #[inline(always)]
-    fn after_write(&self, _guard: &crate::reclaim::Guard) {}
+    fn after_write(&self, _guard: &Guard) {}
 
     /// Returns when every change reported so far has reached every replica, and no thread of the
     /// set is still pinned for one. The caller holds no lock.

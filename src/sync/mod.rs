@@ -3,6 +3,7 @@
 //! A policy is a type parameter of a search layer or a node layout, as in `Art<Rowex>`. Writers
 //! always lock what they change; the policies differ in what readers do.
 
+pub(crate) mod asymmetric;
 mod backoff;
 pub(crate) mod crc;
 mod latch;

@@ -1,6 +1,6 @@
 //! The one place that names atomics, locks and threads, so that a model checker can replace them.
 //!
-//! Build with `--cfg loom --cfg crossbeam_loom` to run the library under loom. Nothing else in the
+//! Build with `--cfg loom` to run the library under loom. Nothing else in the
 //! crate may take these types from `std`, or the checker would not see them.
 
 #![allow(unused_imports)] // The list is the same whichever features are on.
@@ -25,20 +25,47 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
+/// Declares a static, which a model checker makes anew for each run.
+macro_rules! global {
+    ($name:ident: $type:ty = $initial:expr) => {
+        #[cfg(not(loom))]
+        static $name: $type = $initial;
+        #[cfg(loom)]
+        loom::lazy_static! { static ref $name: $type = $initial; }
+    };
+}
+
+/// Declares a thread-local `Cell`, which takes one load to read and has no destructor.
+macro_rules! thread_cell {
+    ($name:ident: $type:ty = $initial:expr) => {
+        #[cfg(not(loom))]
+        std::thread_local! {
+            static $name: std::cell::Cell<$type> = const { std::cell::Cell::new($initial) };
+        }
+        #[cfg(loom)]
+        loom::thread_local! {
+            static $name: std::cell::Cell<$type> = std::cell::Cell::new($initial);
+        }
+    };
+}
+
+pub(crate) use {global, thread_cell};
+
 /// A small number that is constant for the calling thread, handed out in turn.
 #[inline]
 pub fn thread_number() -> usize {
-    #[cfg(not(loom))]
-    static NEXT: AtomicUsize = AtomicUsize::new(0);
-    #[cfg(loom)]
-    loom::lazy_static! {
-        static ref NEXT: std::sync::atomic::AtomicUsize = Default::default();
-    }
-    runtime::thread_local! {
-        static NUMBER: usize = NEXT.fetch_add(1, Ordering::Relaxed);
-    }
-    // A thread that is being torn down borrows the first number.
-    NUMBER.try_with(|number| *number).unwrap_or(0)
+    global!(NEXT: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0));
+    thread_cell!(NUMBER: Option<usize> = None);
+    let number = NUMBER.try_with(|own| {
+        own.get().unwrap_or_else(|| {
+            std::hint::cold_path();
+            let number = NEXT.fetch_add(1, Ordering::Relaxed);
+            own.set(Some(number));
+            number
+        })
+    });
+    // Where a thread loses its cells as it exits, it borrows the first number.
+    number.unwrap_or(0)
 }
 
 /// A boxed value made at first use, so that an index stays small until it needs more.

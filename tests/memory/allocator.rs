@@ -4,6 +4,9 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicUsize, Ordering::Relaxed};
 
+/// More threads than any test has at once.
+const SEATS: usize = 16;
+
 static LIVE_BYTES: AtomicIsize = AtomicIsize::new(0);
 static HAS_ALLOCATED: AtomicBool = AtomicBool::new(false);
 static LARGE_ALLOCATIONS: AtomicUsize = AtomicUsize::new(0);
@@ -48,12 +51,17 @@ pub fn large_allocations() -> usize {
 /// Gives a function that tells how many more bytes are allocated than now.
 pub fn meter() -> impl Fn() -> usize {
     IS_COUNTED.set(true);
-    // The epoch's queue belongs to no index, and keeps a few nodes once it has been used.
-    for _ in 0..100 {
-        let guard = crossbeam_epoch::pin();
-        guard.defer(|| ());
-        guard.flush();
-    }
+    // A thread's seat at the epoch belongs to no index, and stays for the next thread.
+    let barrier = std::sync::Barrier::new(SEATS);
+    let take_a_seat = || {
+        layered_index::Map::<u8, u8>::new().get(0);
+        barrier.wait();
+    };
+    std::thread::scope(|scope| {
+        let threads = Vec::from_iter((1..SEATS).map(|_| scope.spawn(take_a_seat)));
+        take_a_seat();
+        threads.into_iter().for_each(|thread| thread.join().unwrap());
+    });
     let before = LIVE_BYTES.load(Relaxed);
     move || (LIVE_BYTES.load(Relaxed) - before).max(0) as usize
 }

@@ -33,7 +33,6 @@ pub fn a_ref_holds_up_no_other_index(make: Make) {
     let (index, other) = (make(BYTES), BYTES.build(Map::<Vec<u8>, Counted>::builder()));
     index.insert(0..1);
     index.holding(0, &|| {
-        assert!(!crossbeam_epoch::is_pinned());
         other.insert(0..10);
         other.remove(0..10);
         assert!(other.flush());

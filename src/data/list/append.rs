@@ -83,7 +83,7 @@ impl<L: Layout> List<L> {
         &self,
         batch: &mut Batch,
         next_key: Option<&[u8]>,
-        observer: &impl Observer,
+        observer: &dyn Observer,
         guard: &Guard,
     ) {
         let (head, cx) = (self.head(guard), self.context(guard));

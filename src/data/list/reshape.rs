@@ -93,7 +93,7 @@ impl<L: Layout> List<L> {
         left: Node<'g, L>,
         mut left_held: Held<'g>,
         (probe, value): (Probe<'_>, Word),
-        observer: &impl Observer,
+        observer: &dyn Observer,
         cx: Context<'g>,
     ) {
         let after = left.next();
@@ -134,7 +134,7 @@ impl<L: Layout> List<L> {
     pub(super) fn merge_around<'g>(
         &'g self,
         node: Node<'g, L>,
-        observer: &impl Observer,
+        observer: &dyn Observer,
         cx: Context<'g>,
     ) {
         // An empty node must go even if its left neighbour is changing, or nothing would remove it.
@@ -167,7 +167,7 @@ impl<L: Layout> List<L> {
         &'g self,
         left: Node<'g, L>,
         right: Node<'g, L>,
-        observer: &impl Observer,
+        observer: &dyn Observer,
         cx: Context<'g>,
     ) {
         let Some(mut left_held) = left.latch().lock() else { return };

@@ -31,7 +31,7 @@ impl<L: Layout> List<L> {
         &'g self,
         hint: Node<'g, L>,
         request: &mut Take<'_>,
-        observer: &impl Observer,
+        observer: &dyn Observer,
         guard: &'g Guard,
     ) -> usize {
         let mut span = self.hold_span(hint, request.bounds, request.wanted, Hold::to_write, guard);

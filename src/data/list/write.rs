@@ -85,7 +85,7 @@ impl<L: Layout> List<L> {
         hint: Node<'g, L>,
         probe: Probe<'_>,
         (expect, value): (Expect, Word),
-        observer: &impl Observer,
+        observer: &dyn Observer,
         guard: &'g Guard,
     ) -> Result<Option<Word>, Option<Word>> {
         let Owner { node, held, found } = lock_owner(hint, probe, guard);
@@ -127,7 +127,7 @@ impl<L: Layout> List<L> {
         hint: Node<'g, L>,
         probe: Probe<'_>,
         expect: Expect,
-        observer: &impl Observer,
+        observer: &dyn Observer,
         guard: &'g Guard,
     ) -> Result<Word, Option<Word>> {
         let Owner { node, held, found } = lock_owner(hint, probe, guard);

@@ -50,8 +50,6 @@ impl<Sh> Trie<Sh> {
     /// Grows or shrinks the table if it does not fit about this many nodes.
     #[inline(never)]
     pub(super) fn fit(&self, nodes: usize, arena: &Arena, guard: &Guard) {
-        // Old tables are too few to fill a batch of retirements, and too large to wait for one.
-        arena.hasten_collection(guard);
         if self.is_ill_fitting(self.table(guard), nodes) {
             let _closed = self.gate.close();
             let (table, nodes) = (self.table(guard), self.gate.nodes());

@@ -1,0 +1,58 @@
+//! A fence in two unequal halves. Together they order memory as two `SeqCst` fences would, but the
+//! light half costs nothing, and the heavy half interrupts every running thread of the process.
+//!
+//! It is Linux's `membarrier`. Elsewhere, where the kernel refuses it, and under
+//! `--cfg layered_index_portable`, it is not available, and nobody may rely on the light half.
+
+use std::sync::Once;
+use std::sync::atomic::{AtomicBool, compiler_fence};
+
+use super::shim::{Ordering::*, fence};
+
+/// A model checker takes both halves as full fences.
+const IS_MODELLED: bool = cfg!(loom);
+
+static IS_AVAILABLE: AtomicBool = AtomicBool::new(IS_MODELLED);
+
+/// Asks for the fence. The first call in a process that has several threads takes some milliseconds.
+pub fn prepare() {
+    const REGISTER_PRIVATE_EXPEDITED: i32 = 1 << 4;
+    static ONCE: Once = Once::new();
+    if !IS_MODELLED {
+        // Release pairs with the Acquire in `is_available`.
+        ONCE.call_once(|| IS_AVAILABLE.store(membarrier(REGISTER_PRIVATE_EXPEDITED), Release));
+    }
+}
+
+#[inline]
+pub fn is_available() -> bool {
+    IS_AVAILABLE.load(Acquire)
+}
+
+#[inline(always)]
+pub fn light_fence() {
+    if IS_MODELLED { fence(SeqCst) } else { compiler_fence(SeqCst) }
+}
+
+/// `false` if the kernel has refused it after all, as a new sandbox may. It is then unavailable.
+#[cold]
+pub fn heavy_fence() -> bool {
+    const PRIVATE_EXPEDITED: i32 = 1 << 3;
+    fence(SeqCst);
+    let has_run = IS_MODELLED || membarrier(PRIVATE_EXPEDITED);
+    if !has_run {
+        IS_AVAILABLE.store(false, Relaxed);
+    }
+    has_run
+}
+
+#[cfg(all(target_os = "linux", not(any(miri, layered_index_portable))))]
+fn membarrier(command: i32) -> bool {
+    // SAFETY: the call takes no pointers and changes no memory.
+    unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) == 0 }
+}
+
+#[cfg(not(all(target_os = "linux", not(any(miri, layered_index_portable)))))]
+fn membarrier(_command: i32) -> bool {
+    false
+}
