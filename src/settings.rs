@@ -27,6 +27,8 @@ pub struct Settings {
     /// Whether every key is an anchor. A search layer should then read anchors through its tokens
     /// rather than copy them.
     pub anchors_are_keys: bool,
+    /// The search layer's `CUT_REACH`.
+    pub cut_reach: usize,
     /// For tests: the most entries in a node of either layer, if below the part's own limit. At
     /// least 4.
     pub node_capacity: usize,
@@ -53,6 +55,7 @@ impl Default for Settings {
             frees_early: true,
             value_size: 0,
             anchors_are_keys: false,
+            cut_reach: 1,
             node_capacity: usize::MAX,
             bypass_pools: cfg!(any(loom, layered_index_no_pools)),
             hash_mask: u64::MAX,

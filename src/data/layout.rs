@@ -77,6 +77,13 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     /// The place and the value of a key, which may lie outside the node's range.
     fn find(node: Node<'_, Self>, probe: Probe<'_>) -> Option<(usize, Word)>;
 
+    /// The value of a key, if it is where most are. A lookup tries this first. The fewer of its
+    /// instructions wait for the node, the further the processor gets into the next lookup.
+    #[inline(always)]
+    fn find_quickly(node: Node<'_, Self>, probe: Probe<'_>) -> Option<Word> {
+        Self::find(node, probe).map(|(_, value)| value)
+    }
+
     fn is_ordered(&self) -> bool;
 
     /// How many keys are less than `key`, or equal too. `key` lies in the node's range.
@@ -89,6 +96,9 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     fn prefix<'g>(node: Node<'g, Self>) -> &'g [u8];
 
     fn value(entry: &Self::Entry) -> Word;
+
+    /// The first eight bytes of the entry's key after the prefix, padded with zeros, big-endian.
+    fn head(entry: &Self::Entry) -> u64;
 
     /// Appends the entry's key, without the prefix.
     ///

@@ -3,7 +3,9 @@
 //! The list is the truth of an index. Each node has an anchor that never changes, and owns the keys
 //! from its anchor up to the next node's.
 
+mod arrivals;
 mod fence;
+mod hash;
 mod layout;
 pub(crate) mod list;
 mod node;
@@ -17,6 +19,9 @@ pub(crate) use fence::Fence;
 pub(crate) use layout::{Context, Layout, Layouts, Probe, Word};
 pub(crate) use node::{Node, Side};
 pub use single::Single;
+#[cfg(feature = "__factors")]
+#[doc(hidden)]
+pub use slotted::Ablated;
 pub use slotted::Slotted;
 pub use sorted::Sorted;
 pub use tagged::Tagged;

@@ -180,6 +180,12 @@ impl<'g, L: Layout> Node<'g, L> {
         if by_fence.unwrap_or_else(by_neighbour) { Side::Inside } else { Side::After }
     }
 
+    /// Whether the node looks like the owner of `key`. It is only a guess.
+    #[inline(always)]
+    pub fn seems_to_own(self, key: &[u8]) -> bool {
+        !self.latch().peek().is_dead() && self.side(key) == Side::Inside
+    }
+
     /// Starts to load the latch, the links and the start of the anchor.
     #[inline(always)]
     pub fn prefetch_header(self) {

@@ -110,6 +110,11 @@ unsafe impl<Sh: Shape, P: Policy> Layout for Body<Sh, P> {
         entry.1
     }
 
+    #[inline(always)]
+    fn head(entry: &Entry) -> u64 {
+        entry.0
+    }
+
     #[inline]
     unsafe fn write_suffix(entry: &Entry, out: &mut KeyBuf) {
         if Sh::IS_WORD {

@@ -34,6 +34,9 @@ pub trait Suffix: Copy + Default + 'static {
 
     fn is_less(self, other: Self) -> bool;
 
+    /// The first eight bytes, padded with zeros.
+    fn head(self) -> u64;
+
     fn write(self, out: &mut KeyBuf);
 
     /// The block that the suffix owns, if any.
@@ -117,6 +120,11 @@ impl Suffix for u64 {
     #[inline(always)]
     fn is_less(self, other: Self) -> bool {
         self < other
+    }
+
+    #[inline(always)]
+    fn head(self) -> u64 {
+        self
     }
 
     #[inline(always)]
@@ -246,10 +254,15 @@ impl Suffix for Packed {
         }
     }
 
+    #[inline(always)]
+    fn head(self) -> u64 {
+        self.0[0]
+    }
+
     #[inline]
     fn write(self, out: &mut KeyBuf) {
         let start = out.len();
-        let words = self.0.map(u64::to_be_bytes);
+        let words = [self.0[0].to_be_bytes(), self.0[1].to_be_bytes(), self.0[2].to_be_bytes()];
         out.extend_from_slice(words.as_flattened());
         if self.is_inline() {
             out.truncate(start + self.inline_len());

@@ -66,7 +66,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         let _operation = self.counters.operation();
         let hint = self.seek_start(request.bounds, request.wanted.direction(), guard);
         let taken = self.list.take(hint, request, &self.replicas, guard);
-        self.count(-(taken as i64));
+        self.count(self.desks.own(), -(taken as i64));
         taken
     }
 

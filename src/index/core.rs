@@ -5,18 +5,19 @@
 
 use std::ops::{Bound, ControlFlow};
 
+use super::desk::{Desk, Desks};
 use super::limit::Limit;
 use super::shrink::Shrinking;
 use crate::counters::{Event, Totals, count};
-use crate::data::list::{Direction, Expect, Found, List};
+use crate::data::list::{Direction, Expect, Found, List, Run};
 use crate::data::{Layout, Node, Probe, Word};
 use crate::key::{Bounds, MAX_KEY_LEN};
 use crate::reclaim::{Guard, Retired};
 use crate::replica::{ReplicaSet, Strategy};
 use crate::search::{BATCH, Layer};
 use crate::settings::Settings;
-use crate::sync::shim::{AtomicI64, Ordering::*, fence};
-use crate::sync::{Reads, Sharded, asymmetric};
+use crate::sync::shim::{Ordering::SeqCst, fence};
+use crate::sync::{Reads, asymmetric};
 
 /// Drops the value behind a word.
 pub type DropValue = unsafe fn(Word);
@@ -24,10 +25,10 @@ pub type DropValue = unsafe fn(Word);
 /// Orders a finished write before the thread's next read, and pairs with itself: two threads that
 /// each write one key and then read the other's cannot both miss. The next pin may have no fence.
 ///
-/// On x86-64 any atomic update is such a fence, so a write that one has made visible needs none.
+/// On x86-64, taking the node's lock was such a fence, and holds up every reader that waits for it.
 #[inline(always)]
-fn fence_after_write(is_visible_through_an_update: bool) {
-    if !(is_visible_through_an_update && cfg!(all(target_arch = "x86_64", not(loom)))) {
+fn fence_after_write<L: Layout>() {
+    if L::READS == Reads::NonBlocking || cfg!(any(loom, not(target_arch = "x86_64"))) {
         fence(SeqCst);
     }
 }
@@ -35,8 +36,7 @@ fn fence_after_write(is_visible_through_an_update: bool) {
 pub struct Core<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> {
     pub(super) replicas: R::Set<S>,
     pub(super) list: List<L>,
-    /// Insertions less removals. A shard may be negative, and so may a racing sum.
-    pub(super) counts: Sharded<AtomicI64>,
+    pub(super) desks: Desks,
     pub(super) old_values: Retired<Word>,
     /// `None` if values are inline.
     pub(super) drop_value: Option<DropValue>,
@@ -58,13 +58,14 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         settings.anchors_are_keys = L::CAPACITY == 1;
         // Random insertions leave nodes about two thirds full.
         settings.expected_nodes = settings.capacity / (L::CAPACITY * 2).div_ceil(3);
+        settings.cut_reach = S::CUT_REACH;
         let list = List::<L>::new(&settings);
         let head = list.head(&Guard::new(false)).token();
         Self {
             // SAFETY: this is the list's head, and its arena.
             replicas: unsafe { ReplicaSet::new(head, list.arena().clone(), &settings) },
             list,
-            counts: Sharded::default(),
+            desks: Desks::default(),
             old_values: Retired::default(),
             drop_value,
             value_size: settings.value_size,
@@ -77,8 +78,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     }
 
     pub fn len(&self) -> usize {
-        let sum: i64 = self.counts.iter().map(|count| count.load(Relaxed)).sum();
-        usize::try_from(sum).unwrap_or(0)
+        usize::try_from(self.desks.total()).unwrap_or(0)
     }
 
     /// A node near `key`.
@@ -107,32 +107,53 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     /// A node near `key`, with the reads of a lookup in it under way.
     #[inline(always)]
     fn aim<'g, 'k>(&'g self, key: &'k [u8], guard: &'g Guard) -> (Node<'g, L>, Probe<'k>) {
-        let probe = self.list.probe(key);
         let hint = self.seek(key, guard);
+        // The hash is made while the search's last miss is under way.
+        let probe = self.list.probe(key);
         L::prefetch(hint, probe.hash);
         (hint, probe)
     }
 
-    /// [`Core::aim`] for a write. With a node for each key, that changes the neighbours too.
+    /// [`Core::seek`], which also starts to load the neighbours that the layer happens to see.
     #[inline(always)]
-    fn aim_to_write<'g, 'k>(&'g self, key: &'k [u8], guard: &'g Guard) -> (Node<'g, L>, Probe<'k>) {
-        let (hint, probe) = if L::CAPACITY == 1 {
-            count(Event::Seek);
-            // SAFETY: as in `seek`.
-            let node = |token| unsafe { self.list.node(token, guard) };
-            let prefetch = |token| node(token).prefetch_header();
-            let hint = node(self.replicas.local().seek_with_neighbours(key, guard, prefetch));
-            let probe = self.list.probe(key);
-            L::prefetch(hint, probe.hash);
-            (hint, probe)
+    fn seek_with_neighbours<'g>(&'g self, key: &[u8], guard: &'g Guard) -> Node<'g, L> {
+        count(Event::Seek);
+        // SAFETY: as in `seek`.
+        let node = |token| unsafe { self.list.node(token, guard) };
+        let prefetch = |token| node(token).prefetch_header();
+        node(self.replicas.local().seek_with_neighbours(key, guard, prefetch))
+    }
+
+    /// [`Core::aim`] for a write by the thread of `desk`.
+    #[inline(always)]
+    fn aim_to_write<'g, 'k>(
+        &'g self,
+        key: &'k [u8],
+        desk: Option<&Desk>,
+        guard: &'g Guard,
+    ) -> (Node<'g, L>, Probe<'k>) {
+        let probe = self.list.probe(key);
+        let hint = if L::CAPACITY == 1 {
+            // With a node for each key, a write changes the neighbours too.
+            self.seek_with_neighbours(key, guard)
         } else {
-            self.aim(key, guard)
+            let finger = desk.and_then(|desk| desk.finger(guard));
+            // SAFETY: a finger is one of this list's nodes, and the guard protects it.
+            let finger = finger.map(|token| unsafe { self.list.node(token, guard) });
+            if let Some(node) = finger.filter(|node| node.seems_to_own(key)) {
+                return (node, probe);
+            }
+            self.seek(key, guard)
         };
+        L::prefetch(hint, probe.hash);
         L::prefetch_for_write(hint);
+        if let Some(desk) = desk.filter(|_| L::CAPACITY > 1) {
+            desk.note(hint.token(), guard);
+        }
         (hint, probe)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: &[u8], guard: &Guard) -> Option<Word> {
         let _operation = self.counters.operation();
         let (hint, probe) = self.aim(key, guard);
@@ -174,18 +195,18 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     ) -> Result<Option<Word>, Option<Word>> {
         debug_assert!(key.len() <= MAX_KEY_LEN);
         let _operation = self.counters.operation();
-        let (hint, probe) = self.aim_to_write(key, guard);
+        let desk = self.desks.own();
+        let (hint, probe) = self.aim_to_write(key, desk, guard);
         let old = self.list.put(hint, probe, (expect, value), &self.replicas, guard)?;
         if let Some(limit) = &self.limit {
             limit.charge(self.value_size);
         }
         match old {
             Some(old) => {
-                // A reader that waits for writers is held up by the lock bit, set by an update.
-                fence_after_write(L::READS != Reads::NonBlocking);
+                fence_after_write::<L>();
                 self.retire(old, guard);
             }
-            None => self.count(1),
+            None => self.count(desk, 1),
         }
         Ok(old)
     }
@@ -195,17 +216,18 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     #[inline]
     pub fn remove(&self, key: &[u8], expect: Expect, guard: &Guard) -> Result<Word, Option<Word>> {
         let _operation = self.counters.operation();
-        let (hint, probe) = self.aim_to_write(key, guard);
+        let desk = self.desks.own();
+        let (hint, probe) = self.aim_to_write(key, desk, guard);
         let old = self.list.remove(hint, probe, expect, &self.replicas, guard)?;
-        self.count(-1);
+        self.count(desk, -1);
         self.retire(old, guard);
         Ok(old)
     }
 
     #[inline(always)]
-    pub(super) fn count(&self, change: i64) {
-        let before = self.counts.local().fetch_add(change, Relaxed);
-        fence_after_write(true);
+    pub(super) fn count(&self, desk: Option<&Desk>, change: i64) {
+        let before = self.desks.count(desk, change);
+        fence_after_write::<L>();
         self.watch_for_shrinking(before, change);
     }
 
@@ -226,14 +248,31 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         guard: &Guard,
         mut visit: impl FnMut(Found<'_, L>) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
-        let _operation = self.counters.operation();
-        let hint = self.seek_start(bounds, direction, guard);
         let mut outcome = ControlFlow::Continue(());
-        self.list.scan(hint, bounds, (direction, longest_run), guard, &mut |run| {
+        self.scan_runs(bounds, (direction, longest_run), guard, &mut |run| {
             run.iter()
                 .try_for_each(&mut visit)
                 .map_break(|result| outcome = ControlFlow::Break(result))
         });
         outcome
+    }
+
+    /// The same, a run of entries at a time.
+    pub fn scan_runs(
+        &self,
+        bounds: Bounds<'_>,
+        (direction, longest_run): (Direction, usize),
+        guard: &Guard,
+        visit: &mut dyn FnMut(Run<'_, L>) -> ControlFlow<()>,
+    ) {
+        let _operation = self.counters.operation();
+        let hint = match (direction, bounds.0) {
+            // Most scans go on to the next node, whose page can be found meanwhile.
+            (Direction::Forward, Bound::Included(key) | Bound::Excluded(key)) => {
+                self.seek_with_neighbours(key, guard)
+            }
+            _ => self.seek_start(bounds, direction, guard),
+        };
+        self.list.scan(hint, bounds, (direction, longest_run), guard, visit);
     }
 }

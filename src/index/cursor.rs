@@ -6,13 +6,14 @@
 //! the ends never cross and no key comes twice.
 
 use std::cmp::Ordering;
-use std::collections::VecDeque;
 use std::ops::{Bound, ControlFlow};
+use std::vec;
 
-use super::{Entry, Index};
+use super::scan::lend;
+use super::{Entry, Index, value};
 use crate::data::Data;
-use crate::data::list::Direction;
-use crate::key::{Bounds, Key, KeyBuf, Scratch};
+use crate::data::list::{Direction, RUN};
+use crate::key::{Bounds, Key, KeyBuf, Scratch, is_word};
 use crate::reclaim::Reclamation;
 use crate::replica::Replication;
 use crate::search::Search;
@@ -28,15 +29,14 @@ pub trait Pick<K, V, T> {
 
 /// An index, whatever its parts.
 pub trait Source<T, P>: Sync {
-    /// Fills the empty `items` with up to `count` from one end of `bounds`. Gives the last one's
-    /// encoded key if there may be more.
+    /// About `count` items from one end of `bounds`, nearest first. If there may be more, it also
+    /// moves `rest` to where they start.
     fn batch(
         &self,
         bounds: Bounds<'_>,
-        direction: Direction,
-        count: usize,
-        items: &mut Vec<T>,
-    ) -> Option<KeyBuf>;
+        pace: (Direction, usize),
+        rest: &mut Option<Bound<KeyBuf>>,
+    ) -> Vec<T>;
 }
 
 impl<T, P, K, V, S, D, R, G> Source<T, P> for Index<K, V, S, D, R, G>
@@ -52,28 +52,37 @@ where
     fn batch(
         &self,
         bounds: Bounds<'_>,
-        direction: Direction,
-        count: usize,
-        items: &mut Vec<T>,
-    ) -> Option<KeyBuf> {
-        items.reserve(count);
-        let last_key = self.scan_encoded(bounds, (direction, count), |entry| {
-            items.push(P::pick(&entry));
-            if items.len() < count {
-                return ControlFlow::Continue(());
+        (direction, count): (Direction, usize),
+        rest: &mut Option<Bound<KeyBuf>>,
+    ) -> Vec<T> {
+        // Plain words cost less to copy now than to come back for, so their batch ends with a node.
+        let is_plain = is_word::<K>() && value::is_inline::<V>();
+        let longest_run = if is_plain { RUN } else { count.min(RUN) };
+        let (mut items, guard) = (Vec::with_capacity(count + longest_run), Self::pin());
+        with_core!(self, |core| core.scan_runs(
+            bounds,
+            (direction, longest_run),
+            &guard,
+            &mut |run| {
+                // SAFETY: the run was read from this index under the guard.
+                items.extend(
+                    run.iter().map(|found| unsafe { lend(&found, |entry| P::pick(&entry)) }),
+                );
+                if items.len() < count {
+                    return ControlFlow::Continue(());
+                }
+                *rest = run.rest.start().map(|start| start.map(KeyBuf::from_slice));
+                ControlFlow::Break(())
             }
-            let mut last_key = KeyBuf::new();
-            (entry.write_key)(&mut last_key);
-            ControlFlow::Break(last_key)
-        });
-        last_key.break_value()
+        ));
+        items
     }
 }
 
 pub struct Cursor<'a, T, P> {
     source: &'a dyn Source<T, P>,
     /// For each direction, the items read from that end, nearest to it first.
-    waiting: [VecDeque<T>; 2],
+    waiting: [vec::IntoIter<T>; 2],
     /// For each direction, the bound that it starts from; `None` once the middle is used up.
     middle: Option<[Bound<KeyBuf>; 2]>,
     batch: usize,
@@ -91,27 +100,28 @@ impl<'a, T, P> Cursor<'a, T, P> {
 
     #[inline]
     pub fn step(&mut self, direction: Direction) -> Option<T> {
-        self.waiting[direction as usize].pop_front().or_else(|| self.read_on(direction))
+        self.waiting[direction as usize].next().or_else(|| self.read_on(direction))
     }
 
     fn read_on(&mut self, direction: Direction) -> Option<T> {
         let end = direction as usize;
         if let Some(middle) = &mut self.middle {
             let bounds = middle.each_ref().map(|bound| bound.as_ref().map(|key| &key[..])).into();
-            let mut items = Vec::from(std::mem::take(&mut self.waiting[end]));
+            let mut rest = None;
             // Nothing has changed yet if a `Clone` panics in here.
-            match self.source.batch(bounds, direction, self.batch, &mut items) {
-                Some(key) => middle[end] = Bound::Excluded(key),
+            let items = self.source.batch(bounds, (direction, self.batch), &mut rest);
+            match rest {
+                Some(start) => middle[end] = start,
                 None => self.middle = None,
             }
-            self.waiting[end] = items.into();
+            self.waiting[end] = items.into_iter();
             self.batch = LARGEST_BATCH.min(2 * self.batch);
         }
-        self.waiting[end].pop_front().or_else(|| self.waiting[1 - end].pop_back())
+        self.waiting[end].next().or_else(|| self.waiting[1 - end].next_back())
     }
 
     pub fn size_hint(&self) -> (usize, Option<usize>) {
-        let waiting = self.waiting.iter().map(VecDeque::len).sum();
+        let waiting = self.waiting.iter().map(ExactSizeIterator::len).sum();
         (waiting, self.middle.is_none().then_some(waiting))
     }
 
@@ -124,9 +134,9 @@ impl<'a, T, P> Cursor<'a, T, P> {
         let is_passed = |key: &[u8]| key.cmp(target) == before;
         let discards = |item: &T| is_passed(Scratch::default().encode::<K>(key_of(item)));
         let end = direction as usize;
-        let (near, far) = (&self.waiting[end], &self.waiting[1 - end]);
-        let (passed, kept) =
-            (near.partition_point(discards), far.partition_point(|item| !discards(item)));
+        let (near, far) = (self.waiting[end].as_slice(), self.waiting[1 - end].as_slice());
+        let passed_near = near.partition_point(discards);
+        let passed_far = far.len() - far.partition_point(|item| !discards(item));
         if let Some(middle) = &mut self.middle
             && match &middle[end] {
                 Bound::Included(key) | Bound::Excluded(key) => is_passed(key),
@@ -136,7 +146,7 @@ impl<'a, T, P> Cursor<'a, T, P> {
             middle[end] = Bound::Included(KeyBuf::from_slice(target));
             self.batch = FIRST_BATCH;
         }
-        self.waiting[end].drain(..passed);
-        self.waiting[1 - end].truncate(kept);
+        self.waiting[end].by_ref().take(passed_near).for_each(drop);
+        self.waiting[1 - end].by_ref().rev().take(passed_far).for_each(drop);
     }
 }

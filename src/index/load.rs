@@ -97,7 +97,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Loader<'_, S, L, R> {
     #[inline(never)]
     fn append(&mut self, next_key: Option<&[u8]>) {
         let (core, guard) = (self.core, Guard::new(self.core.frees_early));
-        core.count(self.batch.len() as i64);
+        core.count(core.desks.own(), self.batch.len() as i64);
         // SAFETY: `admit` has checked every key, and only dropping the loader fills the last node.
         unsafe { core.list.append(&mut self.batch, next_key, &core.replicas, &guard) };
         core.tidy(&guard);

@@ -22,6 +22,7 @@ mod builder;
 mod conventions;
 mod core;
 mod cursor;
+mod desk;
 mod iter;
 mod limit;
 mod load;

@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use std::ops::ControlFlow;
 
 use super::{Index, value};
-use crate::data::Data;
-use crate::data::list::{Direction, RUN};
+use crate::data::list::{Direction, Found, RUN};
+use crate::data::{Data, Layout};
 use crate::key::{self, Bounds, Key, KeyBuf, KeyRange};
 use crate::reclaim::Reclamation;
 use crate::replica::Replication;
@@ -25,6 +25,8 @@ use crate::search::Search;
 /// ```
 pub struct Entry<'a, K, V> {
     value: &'a V,
+    /// The encoded key, if `K` has the word shape.
+    word: u64,
     pub(super) write_key: &'a dyn Fn(&mut KeyBuf),
     key: PhantomData<fn() -> K>,
 }
@@ -33,6 +35,9 @@ impl<'a, K: Key, V> Entry<'a, K, V> {
     /// Decodes the key. A scan that does not call this does not pay for it.
     #[inline]
     pub fn key(&self) -> K {
+        if const { key::is_word::<K>() } {
+            return key::decode(&self.word.to_be_bytes());
+        }
         let mut encoded = KeyBuf::new();
         (self.write_key)(&mut encoded);
         key::decode(&encoded)
@@ -43,6 +48,22 @@ impl<'a, K: Key, V> Entry<'a, K, V> {
     pub fn value(&self) -> &'a V {
         self.value
     }
+}
+
+/// Lends `found` to `visit`.
+///
+/// # Safety
+/// It was read from an index of `K` and `V`, under a guard that is still alive.
+#[inline(always)]
+pub(super) unsafe fn lend<K, V: 'static, L: Layout, T>(
+    found: &Found<'_, L>,
+    visit: impl FnOnce(Entry<'_, K, V>) -> T,
+) -> T {
+    let word = found.value();
+    // SAFETY: the caller's promise.
+    let value = unsafe { value::view(&word) };
+    let write_key = &|out: &mut KeyBuf| found.write_key(out);
+    visit(Entry { value, word: found.word(), write_key, key: PhantomData })
 }
 
 impl<K: Key + fmt::Debug, V: fmt::Debug> fmt::Debug for Entry<'_, K, V> {
@@ -130,10 +151,8 @@ where
     ) -> ControlFlow<B> {
         let guard = Self::pin();
         with_core!(self, |core| core.scan(bounds, pace, &guard, |found| {
-            let word = found.value();
-            // SAFETY: the word was read from this index under the guard.
-            let value = unsafe { value::view(&word) };
-            visit(Entry { value, write_key: &|out| found.write_key(out), key: PhantomData })
+            // SAFETY: it was read from this index under the guard.
+            unsafe { lend(&found, &mut visit) }
         }))
     }
 }

@@ -80,7 +80,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     /// The bytes outside the arenas and the replica set.
     fn own_bytes(&self) -> usize {
         let values = self.value_size * (self.len() + self.old_values.len());
-        let shards = self.counts.bytes() + self.old_values.bytes();
+        let shards = self.desks.bytes() + self.old_values.bytes();
         let limit = self.limit.as_ref().map_or(0, |limit| limit.size());
         size_of::<Self>() + size_of::<Arena>() + shards + values + limit
     }

@@ -131,7 +131,10 @@ impl<'a> Decoder<'a> {
         let (bytes, rest) =
             self.rest.split_first_chunk().ok_or(DecodeError::new("the key ends too early"))?;
         self.rest = rest;
-        Ok(bytes.map(|byte| byte ^ self.inverted))
+        // `array::map` would stay a call, for each key of an iteration.
+        let mut bytes = *bytes;
+        bytes.iter_mut().for_each(|byte| *byte ^= self.inverted);
+        Ok(bytes)
     }
 
     #[inline]

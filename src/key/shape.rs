@@ -23,6 +23,13 @@ pub trait Shape: Send + Sync + 'static {
         }
     }
 
+    /// Lends `key` to a rarely taken call. A word goes as a copy, so that the usual path can keep it
+    /// in a register.
+    #[inline(always)]
+    fn lend_aside<T>(key: &[u8], call: impl FnOnce(&[u8]) -> T) -> T {
+        if Self::IS_WORD { call(&Self::head(key, 0).to_be_bytes()) } else { call(key) }
+    }
+
     #[inline(always)]
     fn compare(left: &[u8], right: &[u8]) -> Ordering {
         if Self::IS_WORD { Self::head(left, 0).cmp(&Self::head(right, 0)) } else { left.cmp(right) }

@@ -23,38 +23,37 @@ use crate::sync::shim::{
     thread_local,
 };
 
-/// The bits of a seat's state that count its pins.
-const DEPTH: u64 = (1 << 24) - 1;
-/// Set in a light seat's state, and always in the clock, so that one comparison admits a light pin.
-const LIGHT: u64 = DEPTH + 1;
-const ONE_EPOCH: u64 = LIGHT << 1;
+/// Set in a light seat's epoch, and always in the clock, so that one comparison admits a light pin.
+const LIGHT: u64 = 1;
+const ONE_EPOCH: u64 = 2;
 /// The pins in one epoch after which a seat turns light. They pay for the heavy fence it may cause.
 const PINS_BEFORE_LIGHT: u32 = if cfg!(loom) { 1 } else { 256 };
 
-/// A reading of the clock. It wraps after 2^39 epochs, so readings are compared by their distance.
+/// A reading of the clock, which would take centuries to wrap.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct Stamp(u64);
+pub struct Stamp(pub(super) u64);
 
 impl Stamp {
-    fn of(state: u64) -> Self {
-        Self(state & !DEPTH | LIGHT)
-    }
-
     /// Whether every pin made before `self` was taken had ended when `now` was.
     pub fn has_passed(self, now: Self) -> bool {
-        now.0.wrapping_sub(self.0).cast_signed() >= 2 * ONE_EPOCH.cast_signed()
+        now.0 >= self.0 + 2 * ONE_EPOCH
     }
 }
 
+/// Only its thread writes a seat's first three fields.
 #[repr(align(128))]
 struct Seat {
-    /// An epoch, `LIGHT` and a depth. Only the seat's thread writes it.
-    state: AtomicU64,
+    /// How many pins it has.
+    depth: AtomicU64,
+    /// What its latest fenced pin announced, with `LIGHT` if the seat is light.
+    epoch: AtomicU64,
     /// How many fenced pins have announced that epoch.
     streak: AtomicU32,
     /// An epoch in which the seat's thread is known to make no more light pins.
     left_behind: AtomicU64,
     is_taken: AtomicBool,
+    /// How many seats are older.
+    number: usize,
     next: Option<&'static Seat>,
 }
 
@@ -73,7 +72,7 @@ impl Drop for Tenancy {
     fn drop(&mut self) {
         _ = OWN_SEAT.try_with(|own| own.set(None));
         // Each Release pairs with an Acquire in `Seat::take`.
-        self.0.state.store(self.0.state.load(Relaxed) & !LIGHT, Release);
+        self.0.epoch.store(self.0.epoch.load(Relaxed) & !LIGHT, Release);
         self.0.is_taken.store(false, Release);
     }
 }
@@ -90,7 +89,7 @@ impl Seat {
                 return false;
             }
             // A pin can outlive its thread's tenancy, in another thread-local.
-            let is_unpinned = seat.state.load(Acquire) & DEPTH == 0;
+            let is_unpinned = seat.depth.load(Acquire) == 0;
             seat.is_taken.store(is_unpinned, Release);
             is_unpinned
         };
@@ -99,76 +98,91 @@ impl Seat {
 
     fn add() -> &'static Self {
         let seat = Box::into_raw(Box::new(Self {
-            state: AtomicU64::new(0),
+            depth: AtomicU64::new(0),
+            epoch: AtomicU64::new(0),
             streak: AtomicU32::new(0),
             left_behind: AtomicU64::new(0),
             is_taken: AtomicBool::new(true),
+            number: 0,
             next: None,
         }));
         _ = NEWEST_SEAT.fetch_update(AcqRel, Acquire, |newest| {
             // SAFETY: the new seat is not yet shared, and seats are leaked.
-            unsafe { (*seat).next = newest.as_ref() };
+            let (seat_now, next) = unsafe { (&mut *seat, newest.as_ref()) };
+            (seat_now.number, seat_now.next) = (next.map_or(0, |next| next.number + 1), next);
             Some(seat)
         });
         // SAFETY: it is leaked, and from now on changes only through atomics.
         unsafe { &*seat }
     }
 
+    /// The calling thread's seat, unless the thread is exiting.
+    #[inline(always)]
+    fn own() -> Option<&'static Self> {
+        #[cold]
+        fn move_in() -> Option<&'static Seat> {
+            let seat = TENANCY.try_with(|tenancy| tenancy.0).ok();
+            _ = OWN_SEAT.try_with(|own| own.set(seat));
+            seat
+        }
+        OWN_SEAT.try_with(|own| own.get()).ok()?.or_else(move_in)
+    }
+
     #[inline(always)]
     fn pin(&'static self) -> Pin {
-        let before = self.state.load(Relaxed);
-        // Release pairs with the Acquire in `lets_pass`, and hands on the end of earlier pins.
-        self.state.store(before.wrapping_add(1), Release);
+        // Release pairs with the Acquires in `lets_pass`, and hands on the end of earlier pins.
+        self.depth.store(self.depth.load(Relaxed) + 1, Release);
         // Pairs with the heavy half in `lets_pass`: that sees this pin, or this sees a new epoch.
         asymmetric::light_fence();
-        if before != NOW.load(Relaxed) {
-            self.finish_pin(before);
+        if self.epoch.load(Relaxed) != NOW.load(Relaxed) {
+            self.announce();
         }
         Pin { seat: self, thread: PhantomData }
     }
 
-    /// Completes a pin that is nested or needs a fence.
+    /// Completes a pin that cannot be light.
     #[inline(never)]
-    fn finish_pin(&self, before: u64) {
-        if before & DEPTH != 0 {
-            // Only millions of forgotten references get here, and a carry would unpin the thread.
-            if before & DEPTH == DEPTH - 1 {
-                std::process::abort();
-            }
+    fn announce(&self) {
+        if self.depth.load(Relaxed) > 1 {
             return;
         }
         let now = NOW.load(Relaxed);
-        let streak = if Stamp::of(before).0 == now { self.streak.load(Relaxed) } else { 0 };
+        let is_same = self.epoch.load(Relaxed) | LIGHT == now;
+        let streak = if is_same { self.streak.load(Relaxed) } else { 0 };
         self.streak.store(streak.saturating_add(1), Relaxed);
         let is_light = streak >= PINS_BEFORE_LIGHT && asymmetric::is_available();
-        let state = if is_light { now } else { now & !LIGHT } + 1;
         // Pairs with the fences in `stamp` and `advance`. It also covers the light pins to come: they
-        // see all that was unlinked under an older stamp. On x86-64 the swap is the cheaper fence.
-        self.state.swap(state, SeqCst);
+        // see all that was unlinked under an older stamp. On x86-64 the swap is such a fence.
+        self.epoch.swap(if is_light { now } else { now & !LIGHT }, SeqCst);
         if cfg!(any(loom, not(target_arch = "x86_64"))) {
             fence(SeqCst);
         }
     }
 
-    /// Whether the seat's thread is in no epoch before `now`, and will not be.
+    /// Whether the seat's thread is pinned in no epoch before `now`, and will not be.
     fn lets_pass(&self, now: Stamp) -> bool {
-        let look = || {
-            // Acquire pairs with the Releases of pinning and unpinning.
-            let state = self.state.load(Acquire);
-            (state, Stamp::of(state) == now || state & DEPTH == 0)
-        };
-        let (state, lets_pass) = look();
-        let may_hide_a_pin = lets_pass && state & LIGHT != 0 && Stamp::of(state) != now;
-        // Acquire pairs with the Release below.
-        if !may_hide_a_pin || self.left_behind.load(Acquire) == state {
-            return lets_pass;
+        // Both Acquires pair with the Releases of announcing, pinning and unpinning.
+        let epoch = self.epoch.load(Acquire);
+        let is_unpinned = || self.depth.load(Acquire) == 0;
+        if epoch | LIGHT == now.0 {
+            return true;
         }
-        let lets_pass = asymmetric::heavy_fence() && look().1;
+        // Acquire pairs with the Release below.
+        if epoch & LIGHT == 0 || self.left_behind.load(Acquire) == epoch {
+            return is_unpinned();
+        }
+        let lets_pass = is_unpinned() && asymmetric::heavy_fence() && is_unpinned();
         if lets_pass {
-            self.left_behind.store(state, Release);
+            self.left_behind.store(epoch, Release);
         }
         lets_pass
     }
+}
+
+/// A small number that no other running thread has. A thread that is exiting has none.
+#[inline(always)]
+pub fn seat_number() -> Option<usize> {
+    Seat::own().map(|seat| seat.number)
 }
 
 /// While it lives, the epoch moves at most once.
@@ -180,20 +194,28 @@ pub struct Pin {
 impl Pin {
     #[inline(always)]
     pub fn new() -> Self {
-        match OWN_SEAT.try_with(|own| own.get()) {
-            Ok(Some(seat)) => seat.pin(),
-            _ => Self::without_a_seat(),
-        }
+        Seat::own().map_or_else(Self::while_exiting, Seat::pin)
     }
 
+    /// Takes a seat for this pin alone.
     #[cold]
-    fn without_a_seat() -> Self {
-        if let Ok(seat) = TENANCY.try_with(|tenancy| tenancy.0) {
-            _ = OWN_SEAT.try_with(|own| own.set(Some(seat)));
-            return seat.pin();
-        }
-        // The thread is exiting, and takes a seat for this pin alone.
+    fn while_exiting() -> Self {
         Tenancy(Seat::take()).0.pin()
+    }
+
+    /// Whatever this pin can reach is retired under no older stamp.
+    #[inline(always)]
+    pub fn epoch(&self) -> Stamp {
+        Stamp(self.seat.epoch.load(Relaxed) | LIGHT)
+    }
+
+    /// Whether the clock still reads `epoch`. If so, this pin protects all that a pin of that epoch
+    /// could reach.
+    #[inline(always)]
+    pub fn is_still(&self, epoch: Stamp) -> bool {
+        // The pin's fence orders this load: if the clock was moved twice without seeing the pin,
+        // the load sees the first move.
+        NOW.load(Relaxed) == epoch.0
     }
 
     /// Another pin, which protects all that this one does.
@@ -209,11 +231,10 @@ impl Pin {
         let now = Stamp(NOW.load(Acquire));
         // Pairs with the fence of each pin: that sees all unlinked before `now`, or this sees it.
         fence(SeqCst);
-        // The caller's own pin, which this requires to be in `now`, keeps the clock from wrapping.
-        if !self.seat.lets_pass(now) || !seats().all(|seat| seat.lets_pass(now)) {
+        if self.epoch() != now || !seats().all(|seat| seat.lets_pass(now)) {
             return now;
         }
-        let next = now.0.wrapping_add(ONE_EPOCH);
+        let next = now.0 + ONE_EPOCH;
         Stamp(NOW.compare_exchange(now.0, next, AcqRel, Acquire).map_or_else(|seen| seen, |_| next))
     }
 }
@@ -222,7 +243,7 @@ impl Drop for Pin {
     #[inline(always)]
     fn drop(&mut self) {
         // Release pairs with the Acquire in `lets_pass`: this thread's reads come before any freeing.
-        self.seat.state.store(self.seat.state.load(Relaxed) - 1, Release);
+        self.seat.depth.store(self.seat.depth.load(Relaxed) - 1, Release);
     }
 }
 
@@ -257,7 +278,7 @@ mod tests {
     fn a_light_pin_holds_the_clock_and_an_idle_light_seat_does_not() {
         let ((report, reports), (order, orders)) = (channel(), channel::<()>());
         let reader = thread::spawn(move || {
-            let is_light = |pin: &Pin| pin.seat.state.load(Relaxed) & LIGHT != 0;
+            let is_light = |pin: &Pin| pin.seat.epoch.load(Relaxed) & LIGHT != 0;
             asymmetric::prepare();
             while asymmetric::is_available() && !is_light(&Pin::new()) {}
             let pin = Pin::new();
@@ -297,13 +318,5 @@ mod tests {
     fn threads_that_come_and_go_share_seats() {
         (0..300).for_each(|_| thread::spawn(|| drop(Pin::new())).join().unwrap());
         assert!(seats().count() < 300);
-    }
-
-    #[test]
-    fn stamps_compare_across_the_wrap() {
-        let last = Stamp(!DEPTH);
-        let after = |epochs: u64| Stamp(last.0.wrapping_add(epochs * ONE_EPOCH));
-        assert!(!last.has_passed(after(1)) && last.has_passed(after(2)));
-        assert!(!after(2).has_passed(last));
     }
 }

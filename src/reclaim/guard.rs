@@ -6,7 +6,7 @@
 
 use std::cell::Cell;
 
-use super::epoch::Pin;
+use super::epoch::{Pin, Stamp};
 
 /// While it lives, nothing retired after its creation is freed.
 pub struct Guard {
@@ -37,6 +37,18 @@ impl Guard {
             has_reshaped: Cell::new(false),
             hops: Cell::new(0),
         }
+    }
+
+    /// The epoch that the guard is pinned in, for [`Guard::is_still`].
+    #[inline(always)]
+    pub fn epoch(&self) -> u64 {
+        self.pin.as_ref().map_or(0, |pin| pin.epoch().0)
+    }
+
+    /// Whether this guard protects all that a guard of `epoch` could reach.
+    #[inline(always)]
+    pub fn is_still(&self, epoch: u64) -> bool {
+        self.pin.as_ref().is_none_or(|pin| pin.is_still(Stamp(epoch)))
     }
 
     /// Whether a retire list has filled a batch since this was last asked.

@@ -10,6 +10,7 @@ mod record;
 mod retired;
 
 pub(crate) use arena::{Arena, Block};
+pub(crate) use epoch::seat_number;
 pub(crate) use guard::Guard;
 pub(crate) use record::Record;
 pub(crate) use retired::{Reach, Retired};

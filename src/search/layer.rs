@@ -83,6 +83,10 @@ pub trait Layers: 'static {
 pub unsafe trait Layer: Send + Sync + Sized + 'static {
     type Shape: Shape;
 
+    /// How far from the middle of a data node a split may look for a short anchor, in eighths of the
+    /// node: at most 3. Short anchors keep a trie small, and cuts in the middle keep nodes full.
+    const CUT_REACH: usize = 1;
+
     /// # Safety
     /// `head` outlives the layer.
     unsafe fn new(head: Token, arena: &Arena, settings: &Settings) -> Self;

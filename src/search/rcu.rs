@@ -113,6 +113,8 @@ impl<L: Layer> TwoCopies<L> {
 unsafe impl<L: Layer> Layer for TwoCopies<L> {
     type Shape = L::Shape;
 
+    const CUT_REACH: usize = L::CUT_REACH;
+
     unsafe fn new(head: Token, arena: &Arena, settings: &Settings) -> Self {
         Self {
             // SAFETY: the caller's promise.

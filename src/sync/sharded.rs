@@ -24,6 +24,12 @@ impl<T: Default> Sharded<T> {
         self.0[thread_number() % SHARDS].force()
     }
 
+    /// The shard with this number, if there are that many.
+    #[inline]
+    pub fn numbered(&self, number: usize) -> Option<&T> {
+        self.0.get(number).map(|shard| &**shard.force())
+    }
+
     /// The bytes that the shards take, without what they own in turn.
     pub fn bytes(&self) -> usize {
         self.iter().count() * size_of::<CachePadded<T>>()

@@ -72,6 +72,12 @@ impl<const WORDS: usize> Lanes<WORDS> {
     pub fn equal(&self, byte: u8) -> u64 {
         chosen::equal(&self.0, byte)
     }
+
+    /// A mask with bit `i` set where lane `first + i` equals `byte`, for 16 lanes, which must exist.
+    #[inline(always)]
+    pub fn equal_from(&self, first: usize, byte: u8) -> u32 {
+        chosen::equal_from(&self.0, first, byte)
+    }
 }
 
 /// The lanes as eight little-endian pairs.
@@ -149,13 +155,20 @@ mod sse2 {
     #[inline(always)]
     fn load<Atomic, const N: usize>(words: &[Atomic; N]) -> __m128i {
         const { assert!(size_of::<[Atomic; N]>() == 16) };
+        load_from(words, 0)
+    }
+
+    /// Sixteen bytes from `offset` on.
+    #[inline(always)]
+    fn load_from<Atomic, const N: usize>(words: &[Atomic; N], offset: usize) -> __m128i {
+        assert!(offset <= size_of::<[Atomic; N]>() - 16);
         let vector;
-        // SAFETY: the reference makes 16 bytes readable, and no byte that the load returns is one
-        // that a relaxed load of its word could not have returned.
+        // SAFETY: the reference makes the 16 bytes readable, and no byte that the load returns is
+        // one that a relaxed load of its word could not have returned.
         unsafe {
             asm!(
-                "movdqu {vector}, [{words}]",
-                words = in(reg) words.as_ptr(),
+                "movdqu {vector}, [{bytes}]",
+                bytes = in(reg) words.as_ptr().byte_add(offset),
                 vector = out(xmm_reg) vector,
                 options(readonly, nostack, preserves_flags),
             );
@@ -164,14 +177,29 @@ mod sse2 {
     }
 
     #[inline(always)]
+    fn equal_bytes(lanes: __m128i, byte: u8) -> u32 {
+        // SAFETY: every x86-64 processor has SSE2.
+        unsafe {
+            // It takes fewer instructions than spreading a single byte.
+            let spread = _mm_set1_epi32(i32::from(byte).wrapping_mul(0x0101_0101));
+            _mm_movemask_epi8(_mm_cmpeq_epi8(lanes, spread)).cast_unsigned()
+        }
+    }
+
+    #[inline(always)]
+    pub fn equal_from<const WORDS: usize>(
+        words: &[AtomicU64; WORDS],
+        first: usize,
+        byte: u8,
+    ) -> u32 {
+        equal_bytes(load_from(words, first), byte)
+    }
+
+    #[inline(always)]
     pub fn equal<const WORDS: usize>(words: &[AtomicU64; WORDS], byte: u8) -> u64 {
         let mut mask = 0;
         for (index, pair) in words.as_chunks::<2>().0.iter().enumerate() {
-            // SAFETY: every x86-64 processor has SSE2.
-            let bits = unsafe {
-                _mm_movemask_epi8(_mm_cmpeq_epi8(load(pair), _mm_set1_epi8(byte.cast_signed())))
-            };
-            mask |= u64::from(bits.cast_unsigned()) << (16 * index);
+            mask |= u64::from(equal_bytes(load(pair), byte)) << (16 * index);
         }
         mask
     }
@@ -235,6 +263,15 @@ mod portable {
     }
 
     #[inline]
+    pub fn equal_from<const WORDS: usize>(
+        words: &[AtomicU64; WORDS],
+        first: usize,
+        byte: u8,
+    ) -> u32 {
+        u32::from((equal(words, byte) >> first) as u16)
+    }
+
+    #[inline]
     pub fn equal_pairs(words: &[AtomicU64; 2], value: u16) -> u32 {
         let words = words.each_ref().map(|word| word.load(Relaxed));
         let pair = |index: usize| (words[index / 4] >> (index % 4 * 16)) as u16;
@@ -281,6 +318,10 @@ mod tests {
                 let expected = (0..64).filter(|&i| bytes[i] == byte).map(|i| 1 << i).sum::<u64>();
                 assert_eq!(lanes.equal(byte), expected);
                 assert_eq!(portable::equal(&lanes.0, byte), expected);
+                let first = rng.usize(..=48);
+                let sixteen = u32::from((expected >> first) as u16);
+                assert_eq!(lanes.equal_from(first, byte), sixteen);
+                assert_eq!(portable::equal_from(&lanes.0, first, byte), sixteen);
             }
         }
     }

@@ -21,11 +21,12 @@ use std::marker::PhantomData;
 
 pub use append::Batch;
 pub use reshape::Observer;
-pub use scan::{Direction, Found, RUN};
+pub use scan::{Direction, Found, RUN, Run};
 pub use span::{Gathered, Wanted};
 pub use take::Take;
 pub use write::Expect;
 
+use super::hash::KeyHasher;
 use super::{Layout, Node, Probe, Side, Word};
 use crate::counters::{Event, count};
 use crate::key::shape::Shape;
@@ -37,10 +38,10 @@ use crate::sync::shim::Arc;
 
 pub struct List<L> {
     head: Token,
-    hasher: ahash::RandomState,
-    hash_mask: u64,
+    hasher: KeyHasher,
     /// The most entries in a node.
     capacity: usize,
+    cut_reach: usize,
     /// Shared with whoever retires the nodes.
     arena: Arc<Arena>,
     layout: PhantomData<L>,
@@ -101,9 +102,9 @@ impl<L: Layout> List<L> {
         }
         Self {
             head: Node::<L>::new(L::Shape::LEAST, None, &arena).token(),
-            hasher: ahash::RandomState::with_seeds(settings.seed, !settings.seed, settings.seed, 0),
-            hash_mask: settings.hash_mask,
+            hasher: KeyHasher::new(settings),
             capacity: L::CAPACITY.min(settings.node_capacity),
+            cut_reach: settings.cut_reach.min(3),
             arena,
             layout: PhantomData,
         }
@@ -129,23 +130,37 @@ impl<L: Layout> List<L> {
 
     #[inline(always)]
     pub fn probe<'k>(&self, key: &'k [u8]) -> Probe<'k> {
-        use std::hash::{BuildHasher, Hasher};
-        if !L::HASHES {
-            return Probe { key, hash: 0 };
-        }
-        let mut hasher = self.hasher.build_hasher();
-        if L::Shape::IS_WORD {
-            hasher.write_u64(L::Shape::head(key, 0));
-        } else {
-            hasher.write(key);
-        }
-        let mask = if cfg!(feature = "__testing") { self.hash_mask } else { u64::MAX };
-        Probe { key, hash: hasher.finish() & mask }
+        Probe { key, hash: if L::HASHES { self.hasher.hash::<L::Shape>(key) } else { 0 } }
     }
 
     /// The value of a key.
     #[inline(always)]
     pub fn get(&self, hint: Node<'_, L>, probe: Probe<'_>) -> Option<Word> {
+        if L::READS == Reads::Shared {
+            return Self::walk_and_get(hint, probe);
+        }
+        let version = hint.latch().peek();
+        let is_readable =
+            if L::READS == Reads::NonBlocking { !version.is_dead() } else { version.is_free() };
+        if is_readable
+            && let Some(value) = L::find_quickly(hint, probe)
+            && hint.latch().validate(version)
+        {
+            count(Event::NodeRead);
+            count(Event::Arrival);
+            return Some(value);
+        }
+        std::hint::cold_path();
+        L::Shape::lend_aside(probe.key, |key| Self::get_slowly(hint, key, probe.hash))
+    }
+
+    #[inline(never)]
+    fn get_slowly(hint: Node<'_, L>, key: &[u8], hash: u64) -> Option<Word> {
+        Self::walk_and_get(hint, Probe { key, hash })
+    }
+
+    #[inline(always)]
+    fn walk_and_get(hint: Node<'_, L>, probe: Probe<'_>) -> Option<Word> {
         let value = walk(
             hint,
             L::READS,

@@ -4,7 +4,7 @@
 //! anchor never overlap, and a node is reported unlinked before the node that absorbed it can be.
 //! Each step leaves the list readable by those who do not wait for writers.
 
-use super::List;
+use super::{List, RUN};
 use crate::data::{Context, Layout, Node, Probe, Word};
 use crate::key::KeyBuf;
 use crate::key::shape::{Shape, WORD_LEN, common_prefix};
@@ -33,37 +33,45 @@ pub(super) fn shorten<Sh: Shape>(below: &[u8], above: &mut KeyBuf) {
     }
 }
 
-/// Appends the key at `rank` of a node that is locked and in order, without the node's prefix.
-fn write_suffix_at<L: Layout>(node: Node<'_, L>, rank: usize, out: &mut KeyBuf) {
-    let mut entry = [L::Entry::default()];
+/// The key at `rank` of a node that is locked and in order.
+#[inline]
+pub(super) fn key_at<L: Layout>(node: Node<'_, L>, rank: usize) -> KeyBuf {
+    let (mut key, mut entry) = (KeyBuf::from_slice(L::prefix(node)), [L::Entry::default()]);
     L::read(node, rank, &mut entry);
     // SAFETY: the lock keeps writers out, and `node` comes with a guard.
-    unsafe { L::write_suffix(&entry[0], out) };
-}
-
-pub(super) fn key_at<L: Layout>(node: Node<'_, L>, rank: usize) -> KeyBuf {
-    let mut key = KeyBuf::from_slice(L::prefix(node));
-    write_suffix_at(node, rank, &mut key);
+    unsafe { L::write_suffix(&entry[0], &mut key) };
     key
 }
 
-/// The cut near the middle whose separator is shortest, and of those the nearest to the middle.
-fn best_cut<L: Layout>(node: Node<'_, L>) -> usize {
-    let len = node.len();
-    let (middle, reach) = (len / 2, len / 8);
-    let [mut below, mut above] = [&mut KeyBuf::new(), &mut KeyBuf::new()];
-    write_suffix_at(node, middle - reach - 1, above);
-    let cost = |&cut: &usize| {
-        std::mem::swap(&mut below, &mut above);
-        above.clear();
-        write_suffix_at(node, cut, above);
-        (common_prefix(below, above), cut.abs_diff(middle))
+/// The cut near the middle of a locked node whose separator is shortest, and of those the nearest to
+/// the middle.
+fn best_cut<L: Layout>(node: Node<'_, L>, eighths: usize) -> usize {
+    let middle = node.len() / 2;
+    let reach = (node.len() / 8 * eighths).min(RUN / 2 - 1);
+    if reach == 0 {
+        return middle;
+    }
+    let entries = &mut [L::Entry::default(); RUN][..2 * reach + 2];
+    L::read(node, middle - reach - 1, entries);
+    let common = |pair: &[L::Entry]| match L::head(&pair[0]) ^ L::head(&pair[1]) {
+        0 => {
+            let [below, above] = [&mut KeyBuf::new(), &mut KeyBuf::new()];
+            // SAFETY: the lock keeps writers out, and `node` comes with a guard.
+            unsafe {
+                L::write_suffix(&pair[0], below);
+                L::write_suffix(&pair[1], above);
+            }
+            common_prefix(below, above)
+        }
+        differs => differs.leading_zeros() as usize / 8,
     };
-    (middle - reach..=middle + reach).min_by_key(cost).unwrap_or(middle)
+    let cuts = entries.windows(2).zip(middle - reach..);
+    cuts.min_by_key(|&(pair, cut)| common(pair) * RUN + cut.abs_diff(middle))
+        .map_or(middle, |(_, cut)| cut)
 }
 
 /// The rank at which a locked node without room for `key` splits, and the new node's anchor.
-fn plan_split<L: Layout>(node: Node<'_, L>, key: &[u8]) -> (usize, KeyBuf) {
+fn plan_split<L: Layout>(node: Node<'_, L>, key: &[u8], cut_reach: usize) -> (usize, KeyBuf) {
     let len = node.len();
     if L::CAPACITY == 1 {
         return (len, KeyBuf::from_slice(key));
@@ -77,7 +85,7 @@ fn plan_split<L: Layout>(node: Node<'_, L>, key: &[u8]) -> (usize, KeyBuf) {
             // The keys ahead of the run get out of its way.
             Some(end) => (end, KeyBuf::from_slice(key), key_at(node, end)),
             None => {
-                let cut = best_cut(node);
+                let cut = best_cut(node, cut_reach);
                 (cut, key_at(node, cut - 1), key_at(node, cut))
             }
         };
@@ -98,7 +106,7 @@ impl<L: Layout> List<L> {
     ) {
         let after = left.next();
         after.inspect(|after| after.prefetch_header());
-        let (cut, anchor) = plan_split(left, probe.key);
+        let (cut, anchor) = plan_split(left, probe.key, self.cut_reach);
         let right = Node::<L>::new(&anchor, after.map(Node::anchor), cx.arena);
         let _right_held = right.latch().lock_unpublished();
         let goes_left = L::Shape::compare(probe.key, &anchor).is_lt();

@@ -16,6 +16,9 @@ use crate::sync::abort_on_panic;
 
 /// The most entries in a run.
 pub const RUN: usize = 64;
+/// A scan that has left this many nodes behind loads the next one before it is known to need it.
+/// Earlier, the wasted loads would cost a short scan more than the others save.
+const NODES_OF_A_LONG_SCAN: usize = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Direction {
@@ -41,11 +44,43 @@ impl Direction {
 pub struct Run<'a, L: Layout> {
     pub(super) prefix: &'a [u8],
     pub(super) entries: &'a [L::Entry],
+    pub rest: Rest<'a, L>,
+}
+
+/// What a scan has yet to read.
+pub enum Rest<'a, L> {
+    None,
+    /// The keys beyond this one.
+    Past(&'a [u8]),
+    /// The keys from this node's anchor on.
+    From(Node<'a, L>),
+}
+
+impl<L> Clone for Rest<'_, L> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<L> Copy for Rest<'_, L> {}
+
+impl<'a, L: Layout> Rest<'a, L> {
+    /// Where it starts. That may take a cache miss.
+    #[inline(always)]
+    pub fn start(&self) -> Option<Bound<&'a [u8]>> {
+        match *self {
+            Self::None => None,
+            Self::Past(key) => Some(Bound::Excluded(key)),
+            Self::From(node) => Some(Bound::Included(node.anchor())),
+        }
+    }
 }
 
 impl<'a, L: Layout> Run<'a, L> {
     #[inline(always)]
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Found<'a, L>> + use<'a, L> {
+    pub fn iter(
+        &self,
+    ) -> impl DoubleEndedIterator<Item = Found<'a, L>> + ExactSizeIterator + use<'a, L> {
         let prefix = self.prefix;
         self.entries.iter().map(move |entry| Found { prefix, entry })
     }
@@ -61,6 +96,12 @@ impl<L: Layout> Found<'_, L> {
     #[inline(always)]
     pub fn value(&self) -> Word {
         L::value(self.entry)
+    }
+
+    /// The key, in the word shape.
+    #[inline(always)]
+    pub fn word(&self) -> u64 {
+        L::head(self.entry)
     }
 
     /// Replaces the contents of `out` with the key.
@@ -131,10 +172,7 @@ fn plan_forward<'g, L: Layout>(
         || {
             let high_side = side_of(node, high, Side::After);
             let sequel = match node.next() {
-                Some(neighbour) if high_side == Side::After => {
-                    neighbour.prefetch_all();
-                    Sequel::Beyond(neighbour)
-                }
+                Some(neighbour) if high_side == Side::After => Sequel::Beyond(neighbour),
                 _ => Sequel::End,
             };
             let first = if at_edge { 0 } else { cut_of(node, low, Side::Inside, false) };
@@ -163,7 +201,6 @@ fn plan_backward<'g, L: Layout>(
         || {
             let low_side = side_of(node, low, Side::Before);
             let sequel = if low_side == Side::Before && node != head {
-                node.prev().prefetch_all();
                 Sequel::Beyond(node.prev())
             } else {
                 Sequel::End
@@ -199,30 +236,42 @@ impl<L: Layout> List<L> {
             Bound::Unbounded if direction == Direction::Forward => Bound::Included(head.anchor()),
             start => start,
         };
+        let mut nodes_left_behind = 0;
         loop {
             let copied =
                 Self::copy_run(node, direction.restart(bounds, start), direction, head, buffer);
-            let entries = &mut buffer[..copied.len];
+            let (prefix, entries) = (copied.prefix, &mut buffer[..copied.len]);
             if direction == Direction::Backward {
                 entries.reverse();
             }
-            let run = || Run::<L> { prefix: copied.prefix, entries };
-            if copied.len > 0 && visit(run()).is_break() {
-                return;
-            }
-            (node, start) = match (copied.sequel, direction) {
-                (Sequel::End, _) => return,
-                (Sequel::SameNode, _) => {
-                    run().iter().next_back().expect("the run is full").write_key(&mut last_key);
-                    (copied.node, Bound::Excluded(&last_key[..]))
+            let looks_ahead = L::CAPACITY == 1 || nodes_left_behind >= NODES_OF_A_LONG_SCAN;
+            let rest = match copied.sequel {
+                Sequel::End => Rest::None,
+                Sequel::SameNode => {
+                    let entry = entries.last().expect("the run is full");
+                    Found::<L> { prefix, entry }.write_key(&mut last_key);
+                    node = copied.node;
+                    Rest::Past(&last_key)
                 }
-                (Sequel::Beyond(neighbour), Direction::Forward) => {
-                    (neighbour, Bound::Included(neighbour.anchor()))
-                }
-                (Sequel::Beyond(neighbour), Direction::Backward) => {
-                    (neighbour, Bound::Excluded(copied.node.anchor()))
+                Sequel::Beyond(neighbour) => {
+                    (node, nodes_left_behind) = (neighbour, nodes_left_behind + 1);
+                    match direction {
+                        Direction::Forward => Rest::From(neighbour),
+                        Direction::Backward => Rest::Past(copied.node.anchor()),
+                    }
                 }
             };
+            if node != copied.node && looks_ahead {
+                node.prefetch_all();
+            }
+            if !entries.is_empty() && visit(Run { prefix, entries, rest }).is_break() {
+                return;
+            }
+            if node != copied.node && !looks_ahead {
+                node.prefetch_all();
+            }
+            let Some(resumed) = rest.start() else { return };
+            start = resumed;
         }
     }
 

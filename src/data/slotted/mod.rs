@@ -1,16 +1,23 @@
 //! HydraList's data node: unsorted slots, found by fingerprint and ordered by a permutation.
 //!
-//! - `occupied` and the fingerprints say where a key is. Its home line is only where it was tried
-//!   first, so that a lookup can load the slot together with the fingerprints.
+//! - The fingerprints say where a key is, and a slot's is `VACANT` exactly if it is not `occupied`.
+//!   A key's home line is only where it was tried first, so that a lookup can load the slot together
+//!   with the fingerprints.
 //! - `order` lists the occupied slots: the first `sorted` in key order, the others as they came.
 //! - Slots hold keys without the prefix that the node's whole range shares.
 //! - A vacant slot points to no record. So whatever record a racing reader finds was in use after
 //!   the reader pinned.
 
 mod rebuild;
+mod variant;
 
 use std::marker::PhantomData;
 
+#[cfg(feature = "__factors")]
+pub use variant::Ablated;
+use variant::Variant;
+
+use super::arrivals;
 use super::suffix::{Entry, Packed, Suffix};
 use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
 use crate::InvariantError;
@@ -37,6 +44,10 @@ impl<P: InPlace> Layouts for Slotted<P> {
 }
 
 const SLOTS: usize = 64;
+/// How many slots from a key's home line on a lookup tries first.
+const NEAR: usize = 16;
+/// The fingerprint of no key.
+const VACANT: u8 = 0;
 
 #[derive(Default)]
 #[repr(C)]
@@ -66,16 +77,17 @@ static_assertions::const_assert_eq!(size_of::<Body<u64, Olc>>(), 18 * CACHE_LINE
 
 #[inline(always)]
 fn fingerprint(hash: u64) -> u8 {
-    hash as u8
+    (hash as u8).max(VACANT + 1)
 }
 
-impl<K: Suffix, P: InPlace> Body<K, P> {
+impl<K: Suffix, P: Variant> Body<K, P> {
     const SLOTS_IN_LINE: usize = CACHE_LINE / (size_of::<K>() + size_of::<Word>());
 
     /// The first slot of the home line. It follows from the fingerprint, so a split hashes nothing.
     #[inline(always)]
     fn home(fingerprint: u8) -> usize {
-        usize::from(fingerprint) * Self::SLOTS_IN_LINE % SLOTS
+        let line = usize::from(fingerprint) % SLOTS / Self::SLOTS_IN_LINE;
+        if P::HOME_LINE { line * Self::SLOTS_IN_LINE } else { 0 }
     }
 
     /// The first vacant slot from the home line on. There must be one.
@@ -126,23 +138,37 @@ impl<K: Suffix, P: InPlace> Body<K, P> {
         if sorted == len {
             return;
         }
-        // Twice the room lets every insertion shift by the same, fixed length.
-        let mut order = [0; 2 * SLOTS];
-        let arrivals: [u8; SLOTS] = self.order.load();
-        order[..SLOTS].copy_from_slice(&arrivals);
-        for (placed, &slot) in arrivals.iter().enumerate().take(len).skip(sorted) {
-            let key = self.key(slot);
-            let rank = order[..placed].partition_point(|&other| self.key(other).is_less(key));
-            order.copy_within(rank..rank + SLOTS, rank + 1);
-            order[rank] = slot;
-        }
-        self.order.store::<SLOTS>(order.first_chunk().expect("it is twice as long"));
+        let mut order = self.order.load();
+        arrivals::sort_in::<K, SLOTS>(&mut order, (sorted, len), |slot| self.key(slot));
+        self.order.store(&order);
         self.sorted.store(len as u8, Relaxed);
+    }
+
+    /// Looks for `key` in the slots that are the bits of `candidates`, counted from `first`.
+    #[inline(always)]
+    fn find_among(
+        node: Node<'_, Self>,
+        key: &[u8],
+        (first, mut candidates): (usize, u64),
+    ) -> Option<(usize, Word)> {
+        let (body, skipped) = (node.body(), node.body().skipped());
+        let pattern = K::pattern(key, skipped);
+        while candidates != 0 {
+            let slot = (first + candidates.trailing_zeros() as usize) % SLOTS;
+            let entry = body.entry(slot as u8);
+            count(Event::KeyProbe);
+            if entry.key.equals_key(pattern, key, skipped) {
+                let has_prefix = K::Shape::IS_WORD || key.starts_with(Self::prefix(node));
+                return has_prefix.then_some((slot, entry.value)).inspect(|_| count(Event::KeyHit));
+            }
+            candidates &= candidates - 1;
+        }
+        None
     }
 }
 
 // SAFETY: a value word sits in the one occupied slot that holds its key, and moves only with it.
-unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
+unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
     type Shape = K::Shape;
     type Entry = Entry<K>;
 
@@ -181,7 +207,7 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         let (body, home) = (node.body(), Self::home(fingerprint(hash)));
         node.prefetch_header();
         prefetch(&body.fingerprints);
-        for line in 0..K::HOME_LINES {
+        for line in 0..K::HOME_LINES * usize::from(P::HOME_LINE) {
             prefetch(&body.slots[(home + line * Self::SLOTS_IN_LINE) % SLOTS]);
         }
     }
@@ -193,22 +219,25 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
 
     #[inline(always)]
     fn find(node: Node<'_, Self>, Probe { key, hash }: Probe<'_>) -> Option<(usize, Word)> {
-        let body = node.body();
-        let (skipped, home) = (body.skipped(), Self::home(fingerprint(hash)));
-        let pattern = K::pattern(key, skipped);
-        let matching = body.fingerprints.equal(fingerprint(hash)) & body.occupied.load(Relaxed);
-        let mut candidates = matching.rotate_right(home as u32);
-        while candidates != 0 {
-            let slot = (home + candidates.trailing_zeros() as usize) % SLOTS;
-            let entry = body.entry(slot as u8);
-            count(Event::KeyProbe);
-            if entry.key.equals_key(pattern, key, skipped) {
-                let has_prefix = K::Shape::IS_WORD || key.starts_with(Self::prefix(node));
-                return has_prefix.then_some((slot, entry.value)).inspect(|_| count(Event::KeyHit));
-            }
-            candidates &= candidates - 1;
+        let home = Self::home(fingerprint(hash));
+        let (fingerprints, wanted) = (&node.body().fingerprints, fingerprint(hash));
+        if !P::VECTORS {
+            let mut slots = (0..SLOTS).filter(|&slot| fingerprints.get(slot) == wanted);
+            return slots.find_map(|slot| Self::find_among(node, key, (slot, 1)));
         }
-        None
+        let matching = fingerprints.equal(wanted);
+        Self::find_among(node, key, (home, matching.rotate_right(home as u32)))
+    }
+
+    #[inline(always)]
+    fn find_quickly(node: Node<'_, Self>, probe: Probe<'_>) -> Option<Word> {
+        // Comparing a string takes too long for the few instructions saved to matter.
+        if !(K::Shape::IS_WORD && P::VECTORS && P::HOME_LINE) {
+            return Self::find(node, probe).map(|(_, value)| value);
+        }
+        let first = Self::home(fingerprint(probe.hash)).min(SLOTS - NEAR);
+        let matching = node.body().fingerprints.equal_from(first, fingerprint(probe.hash));
+        Self::find_among(node, probe.key, (first, matching.into())).map(|(_, value)| value)
     }
 
     #[inline(always)]
@@ -250,6 +279,11 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         entry.value
     }
 
+    #[inline(always)]
+    fn head(entry: &Entry<K>) -> u64 {
+        entry.key.head()
+    }
+
     #[inline]
     unsafe fn write_suffix(entry: &Entry<K>, out: &mut KeyBuf) {
         entry.key.write(out);
@@ -281,6 +315,7 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         body.sorted.store((body.sorted() - usize::from(position < body.sorted())) as u8, Relaxed);
         body.len.store(body.len() as u8 - 1, Relaxed);
         body.occupied.store(body.occupied.load(Relaxed) & !(1 << slot), Relaxed);
+        body.fingerprints.set(slot, VACANT);
         body.only_grew.store(false, Relaxed);
         let key = body.key(slot as u8);
         body.set(slot, Entry::default());
@@ -307,12 +342,10 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
     unsafe fn end_of_run(node: Node<'_, Self>) -> Option<usize> {
         node.prefetch_all();
         let body = node.body();
-        let arrivals: [u8; SLOTS] = body.order.load();
-        let latest = &arrivals[body.len() - body.len().min(4)..body.len()];
+        let (as_they_came, len): ([u8; SLOTS], _) = (body.order.load(), body.len());
         body.sort();
-        let order: [u8; SLOTS] = body.order.load();
-        let end = body.order.equal(*latest.last()?).trailing_zeros() as usize + 1;
-        (body.only_grew.load(Relaxed) && order[..end].ends_with(latest)).then_some(end)
+        let end = arrivals::end_of_run(&as_they_came[..len], &body.order.load::<SLOTS>()[..len]);
+        end.filter(|_| body.only_grew.load(Relaxed))
     }
 
     unsafe fn split(left: Node<'_, Self>, right: Node<'_, Self>, cut: usize, cx: Context<'_>) {
@@ -337,6 +370,7 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         let agree =
             listed == body.occupied.load(Relaxed) && listed.count_ones() as usize == body.len();
         ensure!(agree, "a slotted node's order and bitmap disagree");
+        ensure!(body.fingerprints.equal(VACANT) == !listed, "a vacant slot has a fingerprint");
         let spilled = (0..SLOTS as u8).filter(|&slot| body.key(slot).record().is_some());
         ensure!(
             spilled.clone().all(|slot| listed >> slot & 1 == 1),

@@ -3,17 +3,16 @@
 
 use smallvec::SmallVec;
 
-use super::{Body, SLOTS};
+use super::{Body, SLOTS, VACANT, Variant};
 use crate::data::suffix::{Entry, Suffix, recode};
 use crate::data::{Context, Layout, Node};
-use crate::sync::InPlace;
 use crate::sync::shim::Ordering::Relaxed;
 use crate::sync::vector::prefetch;
 
 /// Entries in key order, each with its fingerprint.
 type Lifted<K> = SmallVec<[(Entry<K>, u8); SLOTS]>;
 
-impl<K: Suffix, P: InPlace> Body<K, P> {
+impl<K: Suffix, P: Variant> Body<K, P> {
     /// Appends the entries of this ordered node to `lifted`, and clears their records' addresses.
     fn lift(&self, lifted: &mut Lifted<K>) {
         let (order, fingerprints): ([u8; SLOTS], [u8; SLOTS]) =
@@ -31,7 +30,7 @@ impl<K: Suffix, P: InPlace> Body<K, P> {
     /// Makes `entries` the contents of a node whose own have been lifted.
     pub(super) fn place(&self, entries: impl ExactSizeIterator<Item = (Entry<K>, u8)>) {
         let len = entries.len() as u8;
-        let (mut order, mut fingerprints, mut occupied) = ([0; SLOTS], [0; SLOTS], 0);
+        let (mut order, mut fingerprints, mut occupied) = ([0; SLOTS], [VACANT; SLOTS], 0);
         for ((entry, fingerprint), listed) in entries.zip(&mut order) {
             let slot = Self::vacancy(occupied, fingerprint);
             self.set(slot, entry);
@@ -63,17 +62,20 @@ unsafe fn change_prefix<K: Suffix>(
 
 /// # Safety
 /// As for [`Layout::split`].
-pub unsafe fn split<K: Suffix, P: InPlace>(
+pub unsafe fn split<K: Suffix, P: Variant>(
     left: Node<'_, Body<K, P>>,
     right: Node<'_, Body<K, P>>,
     cut: usize,
     cx: Context<'_>,
 ) {
     let prefix = Body::prefix(left);
-    let mut lifted = Lifted::new();
-    left.body().lift(&mut lifted);
     left.body().fence.set::<K::Shape>(left.anchor(), Some(right.anchor()));
     left.body().only_grew.store(true, Relaxed);
+    if cut == left.len() && left.body().skipped() == prefix.len() {
+        return;
+    }
+    let mut lifted = Lifted::new();
+    left.body().lift(&mut lifted);
     let (lower, upper) = lifted.split_at_mut(cut);
     for (body, entries) in [(left.body(), lower), (right.body(), upper)] {
         // SAFETY: the entries are lifted.
@@ -84,7 +86,7 @@ pub unsafe fn split<K: Suffix, P: InPlace>(
 
 /// # Safety
 /// As for [`Layout::absorb`].
-pub unsafe fn absorb<K: Suffix, P: InPlace>(
+pub unsafe fn absorb<K: Suffix, P: Variant>(
     left: Node<'_, Body<K, P>>,
     right: Node<'_, Body<K, P>>,
     upper: Option<&[u8]>,

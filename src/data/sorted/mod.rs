@@ -195,6 +195,11 @@ unsafe impl<K: Suffix, S: Store<K>, P: Policy> Layout for Body<K, S, P> {
         entry.value
     }
 
+    #[inline(always)]
+    fn head(entry: &Entry<K>) -> u64 {
+        entry.key.head()
+    }
+
     #[inline]
     unsafe fn write_suffix(entry: &Entry<K>, out: &mut KeyBuf) {
         entry.key.write(out);

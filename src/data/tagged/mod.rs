@@ -225,6 +225,11 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         entry.value
     }
 
+    #[inline(always)]
+    fn head(entry: &Entry<K>) -> u64 {
+        entry.key.head()
+    }
+
     #[inline]
     unsafe fn write_suffix(entry: &Entry<K>, out: &mut KeyBuf) {
         entry.key.write(out);

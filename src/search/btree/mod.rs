@@ -160,6 +160,8 @@ impl Tree<Words, 0> {
 unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
     type Shape = Sh;
 
+    const CUT_REACH: usize = if Sh::IS_WORD { 0 } else { 1 };
+
     unsafe fn new(head: Token, arena: &Arena, settings: &Settings) -> Self {
         let root = Node::new();
         // SAFETY: the head outlives the tree.

@@ -17,7 +17,7 @@ use crate::reclaim::Record;
 use crate::search::Token;
 use crate::sync::Latch;
 use crate::sync::shim::{AtomicPtr, AtomicU8, AtomicU16, AtomicU64, Ordering::*};
-use crate::sync::vector::{CACHE_LINE, prefetch_lines};
+use crate::sync::vector::{CACHE_LINE, prefetch, prefetch_lines};
 
 pub const FANOUT: usize = 32;
 
@@ -212,6 +212,13 @@ impl<Sh: Shape, const TIES: usize> Node<Sh, TIES> {
         let tail = word_at(key, shared + WORD_LEN);
         let before_tie = word_at(key, shared).checked_sub(1);
         let (mut low, mut high) = (before_tie.map_or(0, |head| self.last_at_most(head)), last);
+        // The levels further up stay in cache.
+        if self.height() <= 1 {
+            for index in [low + 1, (low + high).div_ceil(2), high] {
+                prefetch(self.tails.as_ptr().wrapping_add(index));
+                prefetch(self.separators.as_ptr().wrapping_add(index));
+            }
+        }
         while low < high {
             let middle = (low + high).div_ceil(2);
             let own_tail = self.tails[middle].load(Relaxed);

@@ -9,7 +9,7 @@ mod table;
 
 use std::ptr::NonNull;
 
-use table::Table;
+use table::{Aim, Table};
 
 use super::btree::Tree;
 use super::{BATCH, Census, Layer, Occupancy, Token};
@@ -41,9 +41,11 @@ impl Guided {
         unsafe { &*self.table.load(Acquire) }
     }
 
+    /// It takes nothing by reference, so that the usual path can keep all in registers.
+    #[cold]
     #[inline(never)]
-    fn seek_in_tree(&self, key: &[u8], guard: &Guard) -> Token {
-        self.tree.seek(key, guard)
+    fn seek_in_tree(&self, key: u64, guard: Guard) -> Token {
+        self.tree.seek(&key.to_be_bytes(), &guard)
     }
 
     /// Applies `change` to the current table, which gives `None` if it is being replaced.
@@ -79,6 +81,8 @@ impl Guided {
 unsafe impl Layer for Guided {
     type Shape = Words;
 
+    const CUT_REACH: usize = 0;
+
     unsafe fn new(head: Token, arena: &Arena, settings: &Settings) -> Self {
         let table = AtomicPtr::new(Table::build(&[], arena).as_ptr());
         // SAFETY: the caller's promise.
@@ -87,20 +91,29 @@ unsafe impl Layer for Guided {
 
     #[inline(always)]
     fn seek(&self, key: &[u8], guard: &Guard) -> Token {
-        let table = self.table(guard);
-        table.read(table.aim(Words::head(key, 0))).unwrap_or_else(|| self.seek_in_tree(key, guard))
+        let key = Words::head(key, 0);
+        self.table(guard).aim(key).owner().unwrap_or_else(|| self.seek_in_tree(key, guard.nest()))
+    }
+
+    #[inline(always)]
+    fn seek_with_neighbours(&self, key: &[u8], guard: &Guard, nearby: impl Fn(Token)) -> Token {
+        let key = Words::head(key, 0);
+        let aim = self.table(guard).aim(key);
+        let [owner, next] = aim.owner_and_next();
+        [owner, next].into_iter().flatten().for_each(nearby);
+        owner.unwrap_or_else(|| self.seek_in_tree(key, guard.nest()))
     }
 
     #[inline]
     fn seek_many(&self, keys: &[&[u8]], guard: &Guard, mut found: impl FnMut(usize, Token)) {
         let table = self.table(guard);
-        let mut places = [0; BATCH];
-        for (key, place) in keys.iter().zip(&mut places) {
-            *place = table.aim(Words::head(key, 0));
+        let mut aims = [None; BATCH];
+        for (key, aim) in keys.iter().zip(&mut aims) {
+            *aim = Some(table.aim(Words::head(key, 0)));
         }
         let (mut missed, mut positions, mut misses) = ([&[][..]; BATCH], [0; BATCH], 0);
-        for (index, (key, place)) in keys.iter().zip(places).enumerate() {
-            if let Some(token) = table.read(place) {
+        for (index, (key, aim)) in keys.iter().zip(aims).enumerate() {
+            if let Some(token) = aim.and_then(Aim::owner) {
                 found(index, token);
             } else {
                 (missed[misses], positions[misses]) = (key, index);

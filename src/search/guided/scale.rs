@@ -47,19 +47,34 @@ impl Scale {
         (scale, segments)
     }
 
+    /// The offset of a key outside the span.
+    #[cold]
+    #[inline(never)]
+    fn clamp(&self, key: u64) -> u64 {
+        if key < self.low { 0 } else { self.width }
+    }
+
     /// The key's segment, and how far into it the key lies.
     #[inline(always)]
     fn locate(&self, key: u64) -> (usize, u64) {
-        let offset = key.saturating_sub(self.low).min(self.width);
+        let mut offset = key.wrapping_sub(self.low);
+        if offset > self.width {
+            offset = self.clamp(key);
+        }
         let product = u128::from(offset) * u128::from(self.slope);
         ((product >> 64) as usize, product as u64 >> (64 - FRACTION_BITS))
     }
 
     /// At most the number of anchors, in fixed point.
+    ///
+    /// # Safety
+    /// `fit` gave the segments together with this scale.
     #[inline(always)]
-    pub fn estimate(&self, segments: &[Segment], key: u64) -> u64 {
+    pub unsafe fn estimate(&self, segments: &[Segment], key: u64) -> u64 {
         let (segment, fraction) = self.locate(key);
-        let Segment { before, inside } = segments[segment];
+        debug_assert!(segment < segments.len());
+        // SAFETY: the slope is rounded down, so even the whole width falls short of the count.
+        let Segment { before, inside } = *unsafe { segments.get_unchecked(segment) };
         (u64::from(before) << FRACTION_BITS) + fraction * u64::from(inside)
     }
 }

@@ -7,6 +7,7 @@
 //! - A bucket without anchors is all `EMPTY`. One that cannot list them is all `CROWDED` for good.
 //! - Readers take no lock. Whatever mixture of old and new words they see, it is a nearby token.
 
+use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
 use smallvec::SmallVec;
@@ -29,7 +30,7 @@ const CROWDED: u64 = 1;
 const BUCKETS_A_LATCH: usize = 64;
 
 #[derive(Default)]
-#[repr(align(64))]
+#[repr(C, align(64))]
 struct Bucket([AtomicU64; WORDS]);
 
 /// A bucket's anchors, each once.
@@ -67,8 +68,52 @@ impl Bucket {
     }
 
     fn store(&self, words: [u64; WORDS]) {
-        // Release pairs with the Acquire in `Table::read`, and makes the token's node readable.
+        // Release pairs with the Acquire in `Aim::token`, and makes the token's node readable.
         self.0.iter().zip(words).for_each(|(stored, word)| stored.store(word, Release));
+    }
+}
+
+/// A key's bucket in a table.
+#[derive(Clone, Copy)]
+pub struct Aim<'t> {
+    /// The word before the bucket. The bucket and the word after it may be read too.
+    before: NonNull<AtomicU64>,
+    /// The greatest word with the key's tag.
+    limit: u64,
+    table: PhantomData<&'t Table>,
+}
+
+impl Aim<'_> {
+    /// The last anchor not beyond the key's place, if the table knows it. It owns the key, unless
+    /// the two tie and it is the owner's right neighbour.
+    #[inline(always)]
+    pub fn owner(self) -> Option<Token> {
+        // SAFETY: it is in the bucket or just before.
+        Self::token(unsafe { self.last_at_most().as_ref() })
+    }
+
+    /// The same, and the anchor that the table lists after it, which may be a repetition.
+    #[inline(always)]
+    pub fn owner_and_next(self) -> [Option<Token>; 2] {
+        let last = self.last_at_most();
+        // SAFETY: each is in the bucket or next to it.
+        unsafe { [Self::token(last.as_ref()), Self::token(last.add(1).as_ref())] }
+    }
+
+    #[inline(always)]
+    fn last_at_most(self) -> NonNull<AtomicU64> {
+        count(Event::SearchProbe);
+        [WORDS / 2, WORDS / 4, 1, 1].into_iter().fold(self.before, |chosen, step| {
+            // SAFETY: the steps add up to the bucket's length.
+            let (ahead, word) = unsafe { (chosen.add(step), chosen.add(step).as_ref()) };
+            std::hint::select_unpredictable(word.load(Relaxed) <= self.limit, ahead, chosen)
+        })
+    }
+
+    #[inline(always)]
+    fn token(word: &AtomicU64) -> Option<Token> {
+        let address = word.load(Acquire) & TOKEN & !CROWDED;
+        Token::from_ptr(ptr::with_exposed_provenance_mut(address as usize))
     }
 }
 
@@ -88,7 +133,7 @@ impl Table {
     /// A table of ascending anchors.
     pub fn build(anchors: &[(u64, Token)], arena: &Arena) -> NonNull<Self> {
         let (scale, segments) = Scale::fit(&anchors[..anchors.len().min(u32::MAX as usize)]);
-        let buckets = bucket_number((anchors.len() as u64) << FRACTION_BITS) + 1;
+        let buckets = bucket_number((anchors.len() as u64) << FRACTION_BITS) + 2;
         let table = Self {
             scale,
             segments: arena.place_slice(segments.len(), |index| segments[index]),
@@ -146,33 +191,21 @@ impl Table {
 
     #[inline(always)]
     fn place(&self, key: u64) -> u64 {
-        // SAFETY: as for `buckets`.
-        self.scale.estimate(unsafe { self.segments.as_ref() }, key)
+        // SAFETY: the segments are those of the scale, and are retired with the table.
+        unsafe { self.scale.estimate(self.segments.as_ref(), key) }
     }
 
-    /// The place of `key`, with the loads that `read` needs under way.
+    /// The bucket of `key`, with its loads under way.
     #[inline(always)]
-    pub fn aim(&self, key: u64) -> u64 {
+    pub fn aim(&self, key: u64) -> Aim<'_> {
         let place = self.place(key);
-        let bucket = self.buckets().as_ptr().wrapping_add(bucket_number(place));
-        prefetch(bucket);
-        prefetch(bucket.wrapping_sub(1));
-        place
-    }
-
-    /// The last anchor not beyond `place`, if the table knows it. It owns the key, unless the two
-    /// tie and it is the owner's right neighbour.
-    #[inline(always)]
-    pub fn read(&self, place: u64) -> Option<Token> {
-        count(Event::SearchProbe);
-        let [before, bucket] = self.buckets()[bucket_number(place) - 1..].first_chunk()?;
-        let passes =
-            |index: usize| usize::from(bucket.0[index].load(Relaxed) <= tag(place) | TOKEN);
-        let pair = 2 * (passes(2) + passes(4) + passes(6));
-        let last = &bucket.0[pair + passes(pair + 1)];
-        let chosen = std::hint::select_unpredictable(passes(0) == 1, last, &before.0[WORDS - 1]);
-        let address = chosen.load(Acquire) & TOKEN & !CROWDED;
-        Token::from_ptr(ptr::with_exposed_provenance_mut(address as usize))
+        // SAFETY: an estimate is at most the number of anchors, for which `build` made a bucket,
+        // with one more on either side.
+        let before =
+            unsafe { self.buckets.cast::<AtomicU64>().add(bucket_number(place) * WORDS - 1) };
+        prefetch(before.as_ptr().wrapping_add(1));
+        prefetch(before.as_ptr());
+        Aim { before, limit: tag(place) | TOKEN, table: PhantomData }
     }
 
     /// Edits the list of the anchor's bucket. `None` if the table is closed.
@@ -247,7 +280,7 @@ mod tests {
         // SAFETY: the arena outlives the reference.
         let table = unsafe { Table::build(&anchors, &arena).as_ref() };
         let answers =
-            anchors.iter().filter(|(anchor, token)| table.read(table.aim(*anchor)) == Some(*token));
+            anchors.iter().filter(|(anchor, token)| table.aim(*anchor).owner() == Some(*token));
         answers.count() as f64 / anchors.len() as f64
     }
 
