@@ -29,13 +29,13 @@ pub trait Pick<K, V, T> {
 
 /// An index, whatever its parts.
 pub trait Source<T, P>: Sync {
-    /// About `count` items from one end of `bounds`, nearest first. If there may be more, it also
-    /// moves `rest` to where they start.
+    /// About `count` items from one end of `bounds`, nearest first. If there may be more, the last
+    /// one's encoded key goes to `last_key`.
     fn batch(
         &self,
         bounds: Bounds<'_>,
         pace: (Direction, usize),
-        rest: &mut Option<Bound<KeyBuf>>,
+        last_key: &mut Option<KeyBuf>,
     ) -> Vec<T>;
 }
 
@@ -53,11 +53,12 @@ where
         &self,
         bounds: Bounds<'_>,
         (direction, count): (Direction, usize),
-        rest: &mut Option<Bound<KeyBuf>>,
+        last_key: &mut Option<KeyBuf>,
     ) -> Vec<T> {
         // Plain words cost less to copy now than to come back for, so their batch ends with a node.
         let is_plain = is_word::<K>() && value::is_inline::<V>();
-        let longest_run = if is_plain { RUN } else { count.min(RUN) };
+        let (count, longest_run) =
+            if is_plain { (2 * count, RUN) } else { (count, count.min(RUN)) };
         let (mut items, guard) = (Vec::with_capacity(count + longest_run), Self::pin());
         with_core!(self, |core| core.scan_runs(
             bounds,
@@ -68,10 +69,11 @@ where
                 items.extend(
                     run.iter().map(|found| unsafe { lend(&found, |entry| P::pick(&entry)) }),
                 );
-                if items.len() < count {
+                if items.len() < count || run.is_last {
                     return ControlFlow::Continue(());
                 }
-                *rest = run.rest.start().map(|start| start.map(KeyBuf::from_slice));
+                let last = run.iter().next_back().expect("no run is empty");
+                last.write_key(last_key.insert(KeyBuf::new()));
                 ControlFlow::Break(())
             }
         ));
@@ -107,11 +109,11 @@ impl<'a, T, P> Cursor<'a, T, P> {
         let end = direction as usize;
         if let Some(middle) = &mut self.middle {
             let bounds = middle.each_ref().map(|bound| bound.as_ref().map(|key| &key[..])).into();
-            let mut rest = None;
+            let mut last_key = None;
             // Nothing has changed yet if a `Clone` panics in here.
-            let items = self.source.batch(bounds, (direction, self.batch), &mut rest);
-            match rest {
-                Some(start) => middle[end] = start,
+            let items = self.source.batch(bounds, (direction, self.batch), &mut last_key);
+            match last_key {
+                Some(key) => middle[end] = Bound::Excluded(key),
                 None => self.middle = None,
             }
             self.waiting[end] = items.into_iter();

@@ -44,36 +44,8 @@ impl Direction {
 pub struct Run<'a, L: Layout> {
     pub(super) prefix: &'a [u8],
     pub(super) entries: &'a [L::Entry],
-    pub rest: Rest<'a, L>,
-}
-
-/// What a scan has yet to read.
-pub enum Rest<'a, L> {
-    None,
-    /// The keys beyond this one.
-    Past(&'a [u8]),
-    /// The keys from this node's anchor on.
-    From(Node<'a, L>),
-}
-
-impl<L> Clone for Rest<'_, L> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<L> Copy for Rest<'_, L> {}
-
-impl<'a, L: Layout> Rest<'a, L> {
-    /// Where it starts. That may take a cache miss.
-    #[inline(always)]
-    pub fn start(&self) -> Option<Bound<&'a [u8]>> {
-        match *self {
-            Self::None => None,
-            Self::Past(key) => Some(Bound::Excluded(key)),
-            Self::From(node) => Some(Bound::Included(node.anchor())),
-        }
-    }
+    /// Whether the scan is known to end with it.
+    pub is_last: bool,
 }
 
 impl<'a, L: Layout> Run<'a, L> {
@@ -244,34 +216,32 @@ impl<L: Layout> List<L> {
             if direction == Direction::Backward {
                 entries.reverse();
             }
+            let is_last = matches!(copied.sequel, Sequel::End);
+            let run = || Run::<L> { prefix, entries, is_last };
             let looks_ahead = L::CAPACITY == 1 || nodes_left_behind >= NODES_OF_A_LONG_SCAN;
-            let rest = match copied.sequel {
-                Sequel::End => Rest::None,
+            if looks_ahead && let Sequel::Beyond(neighbour) = copied.sequel {
+                neighbour.prefetch_all();
+            }
+            if copied.len > 0 && visit(run()).is_break() {
+                return;
+            }
+            (node, start) = match copied.sequel {
+                Sequel::End => return,
                 Sequel::SameNode => {
-                    let entry = entries.last().expect("the run is full");
-                    Found::<L> { prefix, entry }.write_key(&mut last_key);
-                    node = copied.node;
-                    Rest::Past(&last_key)
+                    run().iter().next_back().expect("the run is full").write_key(&mut last_key);
+                    (copied.node, Bound::Excluded(&last_key[..]))
                 }
                 Sequel::Beyond(neighbour) => {
-                    (node, nodes_left_behind) = (neighbour, nodes_left_behind + 1);
+                    if !looks_ahead {
+                        neighbour.prefetch_all();
+                    }
+                    nodes_left_behind += 1;
                     match direction {
-                        Direction::Forward => Rest::From(neighbour),
-                        Direction::Backward => Rest::Past(copied.node.anchor()),
+                        Direction::Forward => (neighbour, Bound::Included(neighbour.anchor())),
+                        Direction::Backward => (neighbour, Bound::Excluded(copied.node.anchor())),
                     }
                 }
             };
-            if node != copied.node && looks_ahead {
-                node.prefetch_all();
-            }
-            if !entries.is_empty() && visit(Run { prefix, entries, rest }).is_break() {
-                return;
-            }
-            if node != copied.node && !looks_ahead {
-                node.prefetch_all();
-            }
-            let Some(resumed) = rest.start() else { return };
-            start = resumed;
         }
     }
 

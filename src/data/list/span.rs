@@ -10,7 +10,7 @@ use std::ops::{Bound, Range};
 
 use smallvec::SmallVec;
 
-use super::scan::{Rest, Run, cut_of, side_of};
+use super::scan::{Run, cut_of, side_of};
 use super::write::find_owner;
 use super::{Direction, Found, List, strict_reads};
 use crate::counters::{Event, count};
@@ -71,7 +71,7 @@ impl<'g, L: Layout> Gathered<'g, L> {
 
     pub fn iter(&self) -> impl Iterator<Item = Found<'_, L>> {
         self.nodes.iter().flat_map(|(prefix, places)| {
-            Run::<L> { prefix, entries: &self.entries[places.clone()], rest: Rest::None }.iter()
+            Run::<L> { prefix, entries: &self.entries[places.clone()], is_last: false }.iter()
         })
     }
 }
