@@ -18,6 +18,7 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod counters;
+pub mod custom;
 pub mod data;
 mod error;
 mod index;

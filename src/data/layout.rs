@@ -37,7 +37,7 @@ pub trait Layouts: 'static {
 /// their results are then thrown away, yet they must end, not panic, and follow only pointers that
 /// were in use after the reader pinned. The `unsafe` methods are for the holder of the node's lock,
 /// pass the arena that the node came from, and may rely on what each one says of its arguments. A
-/// panic in one aborts the process. A body's destructor never runs.
+/// panic in one aborts the process. A body's destructor never runs: see `drop_body`.
 ///
 /// Ranks count the entries in key order, and mean something only while `is_ordered`.
 ///
@@ -58,6 +58,8 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     const HASHES: bool;
     /// The alignment of the body in memory, at least 8.
     const ALIGN: usize;
+    /// Whether `drop_body` does anything.
+    const NEEDS_DROP: bool = false;
 
     /// An empty body for the keys from `anchor` up to `upper`, or without end.
     fn new(anchor: &[u8], upper: Option<&[u8]>) -> Self;
@@ -180,6 +182,12 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     /// The node has been absorbed, and is now dead.
     #[inline]
     unsafe fn dispose(_node: Node<'_, Self>, _cx: Context<'_>) {}
+
+    /// Frees what a node that is still linked owns outside the arena, as its list drops.
+    ///
+    /// # Safety
+    /// Nobody uses the body again.
+    unsafe fn drop_body(_node: Node<'_, Self>) {}
 
     /// Checks the layout's own invariants on a node that is held and in order, and counts the
     /// blocks that it owns besides itself.

@@ -29,11 +29,12 @@ pub use tagged::Tagged;
 use crate::reclaim::ChangesInPlace;
 use crate::sync::{InPlace, Olc};
 
-/// A node layout with a sync policy that it supports. Sealed: name it in bounds, to be generic over
-/// compositions.
+/// A node layout with a sync policy that it supports, or [one of your own](crate::custom). Sealed:
+/// name it in bounds, to be generic over compositions.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a node layout with a sync policy that it supports",
-    note = "`Slotted` and `Tagged` take `Olc` or `RwLock`, `Sorted` also takes `Rcu`, and `Single` takes `Olc` or `Rowex`"
+    note = "`Slotted` and `Tagged` take `Olc` or `RwLock`, `Sorted` also takes `Rcu`, and `Single` takes `Olc` or `Rowex`",
+    note = "a layout of your own implements `custom::NodeLayout`"
 )]
 pub trait Data: Layouts {}
 

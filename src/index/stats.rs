@@ -6,7 +6,7 @@ use super::core::Core;
 use crate::data::{Data, Layout};
 use crate::key::Key;
 use crate::reclaim::{Arena, Guard, Reclamation};
-use crate::replica::{ReplicaSet, Replication, Strategy};
+use crate::replica::{Replica, ReplicaSet, Replication, Strategy};
 use crate::search::{Layer, Occupancy, Search};
 
 /// The size and shape of an index, from [`Index::stats`].
@@ -91,7 +91,9 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         let mut stats = Stats { entries: self.len(), replicas: replicas.len(), ..Stats::default() };
         stats.per_replica = vec![ReplicaStats::default(); replicas.len()];
         stats.data.bytes = self.list.arena().bytes();
-        stats.search.bytes = replicas.iter().map(|replica| replica.arena.bytes()).sum();
+        let bytes =
+            |replica: &Replica<S>| replica.arena.bytes() + replica.layer.bytes_outside_arena();
+        stats.search.bytes = replicas.iter().map(bytes).sum();
         stats.bytes = stats.data.bytes + stats.search.bytes + self.own_bytes();
         self.replicas.report(&mut stats);
         stats

@@ -12,7 +12,7 @@ use crate::data::{Layout, Word};
 use crate::error::ensure;
 use crate::reclaim::{Arena, Guard, Reach};
 use crate::replica::{ReplicaSet, Strategy};
-use crate::search::Layer;
+use crate::search::{Layer, Token};
 
 /// A grace period takes two rounds, and more if other threads are pinned for a moment.
 const FLUSH_ROUNDS: usize = if cfg!(loom) { 3 } else { 64 };
@@ -94,8 +94,15 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         let nodes: HashSet<_> = list.tokens.into_iter().collect();
         for replica in self.replicas.replicas() {
             let layer = replica.layer.check(&guard)?;
-            let is_complete =
-                layer.tokens.len() == nodes.len() && nodes == HashSet::from_iter(layer.tokens);
+            let leads_to_a_node = |token: &Token| {
+                // SAFETY: the token is of a node that was linked under the guard.
+                nodes.contains(&replica.layer.seek(unsafe { token.anchor() }, &guard))
+            };
+            let is_complete = if S::LISTS_ITS_TOKENS {
+                layer.tokens.len() == nodes.len() && nodes == HashSet::from_iter(layer.tokens)
+            } else {
+                nodes.iter().all(leads_to_a_node)
+            };
             ensure!(is_complete, "a search layer does not hold exactly the list's nodes");
             ensure!(accounts_for(&replica.arena, layer.blocks), "a search layer has lost memory");
         }

@@ -45,6 +45,8 @@ pub struct Arena {
     retired: Retired<Block>,
     /// How many of the retired blocks are large.
     large_retired: AtomicUsize,
+    /// The bytes that a user's layout has allocated by itself.
+    outside: AtomicUsize,
     frees_early: bool,
     /// Whether a block was retired that will stay until the arena drops.
     has_abandoned: AtomicBool,
@@ -56,6 +58,7 @@ impl Arena {
             pool: Pool::new(settings),
             retired: Retired::default(),
             large_retired: AtomicUsize::new(0),
+            outside: AtomicUsize::new(0),
             frees_early: settings.frees_early,
             has_abandoned: AtomicBool::new(false),
         }
@@ -138,15 +141,20 @@ impl Arena {
         self.pool.trim();
     }
 
+    /// Counts memory that the arena's nodes own outside it as if it were the arena's.
+    pub fn count_outside(&self, change: isize) {
+        self.outside.fetch_add(change.cast_unsigned(), Relaxed);
+    }
+
     /// All that the arena holds from the global allocator.
     pub fn bytes(&self) -> usize {
-        self.pool.reserved() + self.pool.bookkeeping() + self.retired.bytes()
+        self.reserved() + self.pool.bookkeeping() + self.retired.bytes()
     }
 
     /// The bytes of the blocks and chunks alone. It takes no lock.
     #[inline]
     pub fn reserved(&self) -> usize {
-        self.pool.reserved()
+        self.pool.reserved() + self.outside.load(Relaxed)
     }
 
     /// The bytes of the freed blocks whose chunks are still held.

@@ -86,6 +86,8 @@ pub unsafe trait Layer: Send + Sync + Sized + 'static {
     /// How far from the middle of a data node a split may look for a short anchor, in eighths of the
     /// node: at most 3. Short anchors keep a trie small, and cuts in the middle keep nodes full.
     const CUT_REACH: usize = 1;
+    /// Whether `check` lists the layer's contents.
+    const LISTS_ITS_TOKENS: bool = true;
 
     /// # Safety
     /// `head` outlives the layer.
@@ -119,6 +121,11 @@ pub unsafe trait Layer: Send + Sync + Sized + 'static {
     /// # Safety
     /// The layer holds `token`, which is not the head. `arena` is the one given to `new`.
     unsafe fn remove(&self, token: Token, arena: &Arena, guard: &Guard);
+
+    /// What a user's layer has allocated by itself.
+    fn bytes_outside_arena(&self) -> usize {
+        0
+    }
 
     /// Counts the layer's nodes. It runs beside writers, and need then only be roughly right.
     fn occupancy(&self, _guard: &Guard) -> Occupancy {

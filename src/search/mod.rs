@@ -22,11 +22,12 @@ pub(crate) use rcu::TwoCopies;
 
 use crate::sync::Olc;
 
-/// A search layer with a sync policy that it supports. Sealed: name it in bounds, to be generic
-/// over compositions.
+/// A search layer with a sync policy that it supports, or [one of your own](crate::custom). Sealed:
+/// name it in bounds, to be generic over compositions.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a search layer with a sync policy that it supports",
-    note = "`Art` takes `Olc`, `Rowex`, `Rcu` or `RwLock`; every other search layer takes `Olc` or `Rcu`"
+    note = "`Art` takes `Olc`, `Rowex`, `Rcu` or `RwLock`; every other search layer takes `Olc` or `Rcu`",
+    note = "a search layer of your own implements `custom::SearchLayer`"
 )]
 pub trait Search: Layers {}
 

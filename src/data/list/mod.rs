@@ -36,7 +36,7 @@ use crate::settings::Settings;
 use crate::sync::Reads;
 use crate::sync::shim::Arc;
 
-pub struct List<L> {
+pub struct List<L: Layout> {
     head: Token,
     hasher: KeyHasher,
     /// The most entries in a node.
@@ -45,6 +45,17 @@ pub struct List<L> {
     /// Shared with whoever retires the nodes.
     arena: Arc<Arena>,
     layout: PhantomData<L>,
+}
+
+impl<L: Layout> Drop for List<L> {
+    fn drop(&mut self) {
+        if L::NEEDS_DROP {
+            let guard = Guard::new(false);
+            let nodes = std::iter::successors(Some(self.head(&guard)), |node| node.next());
+            // SAFETY: the list is dropping, and each node comes once.
+            nodes.for_each(|node| unsafe { L::drop_body(node) });
+        }
+    }
 }
 
 /// What a reader makes of one node.
