@@ -168,11 +168,14 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         self.replicas.local().seek_many(keys, guard, |index, token| {
             count(Event::Seek);
             // SAFETY: as in `seek`.
-            let hint = unsafe { self.list.node(token, guard) };
-            let hash = self.list.probe(keys[index]).hash;
-            L::prefetch(hint, hash);
-            hints[index] = (hint, hash);
+            hints[index].0 = unsafe { self.list.node(token, guard) };
         });
+        // A prefetch holds up what follows until its page is found, so these come back to back.
+        hints[..keys.len()].iter().for_each(|(hint, _)| hint.prefetch_header());
+        for (key, (hint, hash)) in keys.iter().zip(&mut hints) {
+            *hash = self.list.probe(key).hash;
+            L::prefetch(*hint, *hash);
+        }
         for (index, (&key, (hint, hash))) in keys.iter().zip(hints).enumerate() {
             if let Some(value) = self.list.get(hint, Probe { key, hash }) {
                 found(index, value);

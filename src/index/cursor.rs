@@ -9,6 +9,8 @@ use std::cmp::Ordering;
 use std::ops::{Bound, ControlFlow};
 use std::vec;
 
+use smallvec::SmallVec;
+
 use super::scan::lend;
 use super::{Entry, Index, value};
 use crate::data::Data;
@@ -21,6 +23,9 @@ use crate::search::Search;
 /// Batches double from the one size to the other, so a short iteration clones little in vain.
 const FIRST_BATCH: usize = 8;
 const LARGEST_BATCH: usize = 256;
+
+/// An encoded key that bounds a cursor. It is small, since an iterator is moved about.
+type Mark = SmallVec<[u8; 24]>;
 
 /// Names the way in which an iterator makes its item `T` of an entry.
 pub trait Pick<K, V, T> {
@@ -35,7 +40,7 @@ pub trait Source<T, P>: Sync {
         &self,
         bounds: Bounds<'_>,
         pace: (Direction, usize),
-        last_key: &mut Option<KeyBuf>,
+        last_key: &mut Option<Mark>,
     ) -> Vec<T>;
 }
 
@@ -53,18 +58,26 @@ where
         &self,
         bounds: Bounds<'_>,
         (direction, count): (Direction, usize),
-        last_key: &mut Option<KeyBuf>,
+        last_key: &mut Option<Mark>,
     ) -> Vec<T> {
         // Plain words cost less to copy now than to come back for, so their batch ends with a node.
         let is_plain = is_word::<K>() && value::is_inline::<V>();
         let (count, longest_run) =
             if is_plain { (2 * count, RUN) } else { (count, count.min(RUN)) };
-        let (mut items, guard) = (Vec::with_capacity(count + longest_run), Self::pin());
+        let (mut items, guard) = (Vec::new(), Self::pin());
         with_core!(self, |core| core.scan_runs(
             bounds,
             (direction, longest_run),
             &guard,
             &mut |run| {
+                if items.is_empty() {
+                    let is_enough = run.iter().len() >= count || run.is_last;
+                    items.reserve_exact(if is_enough {
+                        run.iter().len()
+                    } else {
+                        count + longest_run
+                    });
+                }
                 // SAFETY: the run was read from this index under the guard.
                 items.extend(
                     run.iter().map(|found| unsafe { lend(&found, |entry| P::pick(&entry)) }),
@@ -73,7 +86,9 @@ where
                     return ControlFlow::Continue(());
                 }
                 let last = run.iter().next_back().expect("no run is empty");
-                last.write_key(last_key.insert(KeyBuf::new()));
+                let mut key = KeyBuf::new();
+                last.write_key(&mut key);
+                *last_key = Some(Mark::from_slice(&key));
                 ControlFlow::Break(())
             }
         ));
@@ -86,29 +101,39 @@ pub struct Cursor<'a, T, P> {
     /// For each direction, the items read from that end, nearest to it first.
     waiting: [vec::IntoIter<T>; 2],
     /// For each direction, the bound that it starts from; `None` once the middle is used up.
-    middle: Option<[Bound<KeyBuf>; 2]>,
+    middle: Option<[Bound<Mark>; 2]>,
     batch: usize,
 }
 
 impl<'a, T, P> Cursor<'a, T, P> {
+    #[inline]
     pub fn new(source: &'a dyn Source<T, P>, (low, high): Bounds<'_>) -> Self {
         Self {
             source,
             waiting: Default::default(),
-            middle: Some([low, high].map(|bound| bound.map(KeyBuf::from_slice))),
+            middle: Some([low.map(Mark::from_slice), high.map(Mark::from_slice)]),
             batch: FIRST_BATCH,
         }
     }
 
     #[inline]
     pub fn step(&mut self, direction: Direction) -> Option<T> {
-        self.waiting[direction as usize].next().or_else(|| self.read_on(direction))
+        let end = direction as usize;
+        if self.waiting[end].len() == 0 {
+            self.read_on(direction);
+            if self.waiting[end].len() == 0 {
+                return self.waiting[1 - end].next_back();
+            }
+        }
+        self.waiting[end].next()
     }
 
-    fn read_on(&mut self, direction: Direction) -> Option<T> {
+    #[inline(never)]
+    fn read_on(&mut self, direction: Direction) {
         let end = direction as usize;
         if let Some(middle) = &mut self.middle {
-            let bounds = middle.each_ref().map(|bound| bound.as_ref().map(|key| &key[..])).into();
+            let bounds =
+                (middle[0].as_ref().map(Mark::as_slice), middle[1].as_ref().map(Mark::as_slice));
             let mut last_key = None;
             // Nothing has changed yet if a `Clone` panics in here.
             let items = self.source.batch(bounds, (direction, self.batch), &mut last_key);
@@ -119,7 +144,6 @@ impl<'a, T, P> Cursor<'a, T, P> {
             self.waiting[end] = items.into_iter();
             self.batch = LARGEST_BATCH.min(2 * self.batch);
         }
-        self.waiting[end].next().or_else(|| self.waiting[1 - end].next_back())
     }
 
     pub fn size_hint(&self) -> (usize, Option<usize>) {
@@ -145,7 +169,7 @@ impl<'a, T, P> Cursor<'a, T, P> {
                 Bound::Unbounded => true,
             }
         {
-            middle[end] = Bound::Included(KeyBuf::from_slice(target));
+            middle[end] = Bound::Included(Mark::from_slice(target));
             self.batch = FIRST_BATCH;
         }
         self.waiting[end].by_ref().take(passed_near).for_each(drop);

@@ -21,6 +21,7 @@ use crate::counters::{Event, count};
 use crate::key::shape::{Bytes, Shape, Words};
 use crate::reclaim::{Arena, Guard};
 use crate::settings::Settings;
+use crate::sync::vector::prefetch;
 use crate::sync::{Latch, OPTIMISTIC_TRIES, Olc, Rcu, Version};
 
 /// A 32-way B+tree over anchors.
@@ -87,7 +88,6 @@ impl<'g, Sh: Shape, const TIES: usize> Descent<'g, Sh, TIES> {
         }
         // SAFETY: validated as a child of a live inner node, under the guard that gave `'g`.
         self.node = unsafe { Node::from_child(child) };
-        self.node.prefetch();
         self.above = (&node.latch, version);
         Step::Down
     }
@@ -105,7 +105,7 @@ impl<Sh: Shape, const TIES: usize> Tree<Sh, TIES> {
         let mut descent = Descent::from(self.root(guard));
         loop {
             match descent.step(key) {
-                Step::Down => {}
+                Step::Down => descent.node.prefetch(),
                 Step::Arrived(token) => return Some(token),
                 Step::Disturbed => return None,
             }
@@ -176,11 +176,20 @@ unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
 
     #[inline]
     fn seek_many(&self, keys: &[&[u8]], guard: &Guard, mut found: impl FnMut(usize, Token)) {
-        let mut descents: [_; BATCH] =
-            std::array::from_fn(|_| Some(Descent::from(self.root(guard))));
+        /// How many keys ahead a whole node starts to load. More would only wait for buffers.
+        const LOOK_AHEAD: usize = 2;
+        let start = |index| (index < keys.len()).then(|| Descent::from(self.root(guard)));
+        let mut descents: [_; BATCH] = std::array::from_fn(start);
         let mut under_way = keys.len().min(BATCH);
         while under_way > 0 {
-            for (index, (key, descent)) in keys.iter().zip(&mut descents).enumerate() {
+            // Finding the nodes' pages overlaps only if these come back to back.
+            descents.iter().flatten().for_each(|descent| prefetch(descent.node));
+            descents[..LOOK_AHEAD].iter().flatten().for_each(|descent| descent.node.prefetch());
+            for index in 0..keys.len().min(BATCH) {
+                if let Some(Some(ahead)) = descents.get(index + LOOK_AHEAD) {
+                    ahead.node.prefetch();
+                }
+                let (key, descent) = (keys[index], &mut descents[index]);
                 let token = match descent.as_mut().map(|descent| descent.step(key)) {
                     None | Some(Step::Down) => continue,
                     Some(Step::Arrived(token)) => token,
