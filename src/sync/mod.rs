@@ -6,12 +6,14 @@
 pub(crate) mod asymmetric;
 mod backoff;
 pub(crate) mod crc;
+mod gate;
 mod latch;
 mod sharded;
 pub(crate) mod shim;
 pub(crate) mod vector;
 
 pub(crate) use backoff::Backoff;
+pub(crate) use gate::Gate;
 pub(crate) use latch::{Held, Latch, OPTIMISTIC_TRIES, Reads, Shared, Version, abort_on_panic};
 pub(crate) use sharded::Sharded;
 

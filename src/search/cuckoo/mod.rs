@@ -13,7 +13,6 @@ mod bucket;
 mod change;
 mod check;
 mod descent;
-mod gate;
 mod hash;
 mod path;
 mod rebuild;
@@ -29,7 +28,6 @@ use std::marker::PhantomData;
 
 use change::Failure;
 use descent::{Descent, Notes, Step};
-use gate::Gate;
 use hash::Hasher;
 use path::Path;
 use stash::Stash;
@@ -44,7 +42,7 @@ use crate::reclaim::{Arena, Guard};
 use crate::settings::Settings;
 use crate::sync::shim::{AtomicBool, AtomicPtr, AtomicU8, AtomicUsize, Ordering::Acquire};
 use crate::sync::vector::with_bit_instructions;
-use crate::sync::{Backoff, OPTIMISTIC_TRIES, Olc, Rcu};
+use crate::sync::{Backoff, Gate, OPTIMISTIC_TRIES, Olc, Rcu};
 
 /// A lone seek keeps several prefixes on their way from memory, at two lines each.
 type Lone<'k> = Descent<'k, 4, 2>;

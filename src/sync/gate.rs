@@ -1,10 +1,10 @@
-//! What lets writers in side by side, or one thread alone, and counts the table's nodes.
+//! What lets a hash table's writers in side by side, or one thread alone, and counts its nodes.
 //!
 //! A writer shares only its own shard's latch, and keeps its count there until that is worth
 //! reporting. So writers meet on no word, save for a report now and then. Readers ignore the gate.
 
-use crate::sync::shim::{AtomicBool, AtomicI64, Ordering::*};
-use crate::sync::{Held, Latch, Sharded};
+use super::shim::{AtomicBool, AtomicI64, Ordering::*};
+use super::{Held, Latch, Sharded};
 
 #[derive(Default)]
 struct Shard {
