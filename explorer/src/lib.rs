@@ -9,4 +9,4 @@ pub mod table;
 
 pub use index_explorer_harness::*;
 pub use layered_index::MAX_KEY_LEN;
-pub use presets::{presets_for_bytes, presets_for_integers};
+pub use presets::{is_compiled, presets_for_bytes, presets_for_integers};

@@ -41,7 +41,7 @@ presets! {
 }
 
 /// For quick rebuilds while tuning, `ONLY_PRESETS=Map,HydraList` at build time leaves out the rest.
-const fn is_compiled(preset: &str) -> bool {
+pub const fn is_compiled(preset: &str) -> bool {
     let Some(list) = option_env!("ONLY_PRESETS") else {
         return true;
     };

@@ -14,11 +14,13 @@ impl<K: Key + ?Sized> LockedBTreeMap<K> {
         Entrant::new::<Self>("BTreeMap")
     }
 
-    fn read(&self) -> RwLockReadGuard<'_, BTreeMap<K::Owned, u64>> {
+    /// Locks it for reading.
+    pub fn read(&self) -> RwLockReadGuard<'_, BTreeMap<K::Owned, u64>> {
         self.0.read().expect("no writer panics")
     }
 
-    fn write(&self) -> RwLockWriteGuard<'_, BTreeMap<K::Owned, u64>> {
+    /// Locks it for writing.
+    pub fn write(&self) -> RwLockWriteGuard<'_, BTreeMap<K::Owned, u64>> {
         self.0.write().expect("no writer panics")
     }
 }
