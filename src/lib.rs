@@ -52,4 +52,6 @@ pub use presets::*;
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/memory.md")]
+#[doc = include_str!("../docs/migrating.md")]
+#[doc = include_str!("../docs/own-parts.md")]
 struct Manual;
