@@ -35,7 +35,9 @@ pub enum Event {
 #[cfg(not(feature = "counters"))]
 mod off {
     #[inline(always)]
-    pub fn count(_: super::Event) {}
+    pub fn count(_: super::Event) {
+        crate::sync::yield_point::yield_point();
+    }
 
     #[derive(Default)]
     pub struct Totals(());
@@ -92,6 +94,7 @@ mod on {
 
     #[inline]
     pub fn count(event: Event) {
+        crate::sync::yield_point::yield_point();
         TALLY.with(|tally| {
             let index = match event {
                 Event::Arrival => {

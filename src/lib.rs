@@ -48,6 +48,9 @@ pub use numa::NumaFallback;
 #[doc(hidden)]
 pub use numa::{Machine, NumaNode};
 pub use presets::*;
+#[cfg(feature = "__testing")]
+#[doc(hidden)]
+pub use sync::yield_point::on_yield_point;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -2,6 +2,7 @@
 //! preset's do. `matrix.rs` has the other compositions.
 #![cfg(not(loom))]
 
+mod checker;
 mod suite;
 
 use layered_index::reclaim::*;
@@ -16,5 +17,5 @@ suite::full_conformance! {
     art_rowex: Art<Rowex>, Single<Rowex>, Direct, Epoch;
     wormhole: MetaTrie<Rcu>, Tagged<RwLock>, Direct, Epoch;
     cuckoo_trie: Cuckoo<Olc>, Single<Rowex>, Direct, Epoch;
-    btree_sorted: BTree<Olc>, Sorted<Rcu>, Background, Epoch;
+    btree_sorted: BTree<Olc>, Sorted<Rcu>, PerNode, Epoch;
 }

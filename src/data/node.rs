@@ -16,6 +16,7 @@ use crate::search::Token;
 use crate::sync::Latch;
 use crate::sync::shim::{AtomicBool, AtomicPtr, Ordering::*};
 use crate::sync::vector::{CACHE_LINE, prefetch, prefetch_lines};
+use crate::sync::yield_point::yield_point;
 
 #[repr(C)]
 struct Cell<L> {
@@ -116,6 +117,7 @@ impl<'g, L: Layout> Node<'g, L> {
     /// The number of entries.
     #[inline(always)]
     pub fn len(self) -> usize {
+        yield_point();
         L::len(self)
     }
 
@@ -141,12 +143,14 @@ impl<'g, L: Layout> Node<'g, L> {
 
     #[inline(always)]
     pub(super) fn next(self) -> Option<Self> {
+        yield_point();
         // Acquire pairs with the Release in `set_next`.
         NonNull::new(self.cell().next.load(Acquire)).map(|cell| Self { cell, ..self })
     }
 
     #[inline(always)]
     pub(super) fn prev(self) -> Self {
+        yield_point();
         // Acquire pairs with the Release in `set_prev`.
         let prev = self.cell().prev.load(Acquire);
         // SAFETY: only nodes are ever stored there.
@@ -154,16 +158,19 @@ impl<'g, L: Layout> Node<'g, L> {
     }
 
     pub(super) fn set_next(self, next: Option<Self>) {
+        yield_point();
         self.cell().next.store(next.map_or(ptr::null_mut(), |next| next.cell.as_ptr()), Release);
     }
 
     pub(super) fn set_prev(self, prev: Self) {
+        yield_point();
         self.cell().prev.store(prev.cell.as_ptr(), Release);
     }
 
     /// Where `key` lies. Like any read of the node, the answer needs validating.
     #[inline(always)]
     pub(super) fn side(self, key: &[u8]) -> Side {
+        yield_point();
         let anchor = self.anchor();
         let (common, is_before) = if L::Shape::IS_WORD {
             (0, L::Shape::compare(key, anchor).is_lt())

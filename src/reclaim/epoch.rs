@@ -147,6 +147,7 @@ impl Seat {
             return;
         }
         let now = NOW.load(Relaxed);
+        crate::sync::yield_point::yield_point();
         let is_same = self.epoch.load(Relaxed) | LIGHT == now;
         let streak = if is_same { self.streak.load(Relaxed) } else { 0 };
         self.streak.store(streak.saturating_add(1), Relaxed);

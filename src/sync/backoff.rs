@@ -14,6 +14,7 @@ impl Backoff {
     /// Waits a little longer than last time.
     #[inline]
     pub fn wait(&self) {
+        super::yield_point::waiting_point();
         if cfg!(loom) {
             super::shim::thread::yield_now();
         } else {

@@ -10,6 +10,7 @@ use std::mem::ManuallyDrop;
 
 use super::Backoff;
 use super::shim::{AtomicU64, Ordering::*, fence};
+use super::yield_point::yield_point;
 use crate::counters::{Event, count};
 
 const LOCKED: u64 = 1;
@@ -57,6 +58,7 @@ impl Latch {
     /// The version now, whatever its state.
     #[inline]
     pub fn peek(&self) -> Version {
+        yield_point();
         // Acquire pairs with the Release in `Held::store`.
         Version(self.0.load(Acquire))
     }
@@ -83,6 +85,7 @@ impl Latch {
     /// Whether no writer has acted since `version` was read.
     #[inline]
     pub fn validate(&self, version: Version) -> bool {
+        yield_point();
         // Pairs with the Release fences in `try_upgrade` and `Held::step`: a reader that saw any
         // write made after one of them also sees the change to the word made before it.
         fence(Acquire);
@@ -93,6 +96,7 @@ impl Latch {
     #[inline]
     pub fn try_upgrade(&self, version: Version) -> Option<Held<'_>> {
         debug_assert!(version.is_free());
+        yield_point();
         // Acquire pairs with the Releases in `Held::store` and in dropping `Shared`.
         self.0.compare_exchange(version.0, version.0 | LOCKED, Acquire, Relaxed).ok()?;
         if version.0 & READERS != 0 {
@@ -100,6 +104,7 @@ impl Latch {
         }
         // Pairs with the fence in `validate`.
         fence(Release);
+        yield_point();
         Some(Held { latch: self, word: version.0 & !READERS | LOCKED })
     }
 
@@ -136,6 +141,7 @@ impl Latch {
         let backoff = Backoff::new();
         loop {
             let Version(word) = self.wait_until_free()?;
+            yield_point();
             // Acquire pairs with the Release in `Held::store`.
             if self.0.compare_exchange(word, word + ONE_READER, Acquire, Relaxed).is_ok() {
                 return Some(Shared(self));
@@ -175,6 +181,7 @@ impl Drop for Shared<'_> {
     fn drop(&mut self) {
         // Release pairs with the Acquires in `try_upgrade` and `wait_for_readers`.
         self.0.0.fetch_sub(ONE_READER, Release);
+        yield_point();
     }
 }
 
@@ -187,9 +194,11 @@ pub struct Held<'a> {
 impl Held<'_> {
     #[inline]
     fn store(&mut self, word: u64) {
+        yield_point();
         self.word = word;
         // Release pairs with the Acquires in `peek`, `try_upgrade` and `share`.
         self.latch.0.store(word, Release);
+        yield_point();
     }
 
     /// Moves the version and stays locked: see [`Reads::NonBlocking`].

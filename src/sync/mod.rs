@@ -11,6 +11,7 @@ mod latch;
 mod sharded;
 pub(crate) mod shim;
 pub(crate) mod vector;
+pub(crate) mod yield_point;
 
 pub(crate) use backoff::Backoff;
 pub(crate) use gate::Gate;

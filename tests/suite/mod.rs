@@ -9,9 +9,11 @@
 
 pub mod cases;
 pub mod full;
+pub mod histories;
 pub mod hook;
 pub mod keys;
 pub mod model;
+pub mod schedule;
 pub mod stress;
 pub mod subject;
 
@@ -47,6 +49,7 @@ macro_rules! conformance {
             stress::an_overwritten_key_never_goes_back
             stress::each_removal_has_one_winner
             stress::len_does_not_drift
+            histories::point_histories_are_linearizable
         );
     };
     (@tests $($module:ident::$test:ident)*) => {$(

@@ -11,8 +11,18 @@ use super::subject::{ALL, Make, Setup};
 
 /// Multiplies the work, for longer runs by hand.
 pub fn scale() -> u64 {
-    std::env::var("STRESS_SCALE")
-        .map_or(1, |scale| scale.parse().expect("STRESS_SCALE is a number"))
+    setting("STRESS_SCALE").unwrap_or(1)
+}
+
+/// The first seed of the tests that print theirs.
+pub fn first_seed() -> u64 {
+    setting("STRESS_SEED").unwrap_or(0)
+}
+
+/// The number in an environment variable.
+pub fn setting(name: &str) -> Option<u64> {
+    let text = std::env::var(name).ok()?;
+    Some(text.parse().unwrap_or_else(|_| panic!("{name} must be a whole number, not {text:?}")))
 }
 
 /// Runs `work` on several threads that start together, and gives their results.

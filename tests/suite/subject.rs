@@ -45,7 +45,7 @@ impl Setup {
 }
 
 /// Dropping a subject asserts that each of its values was dropped exactly once.
-pub trait Subject: Sync {
+pub trait Subject: Send + Sync {
     fn insert(&self, key: &[u8], value: u64) -> Option<u64>;
     fn get(&self, key: &[u8]) -> Option<u64>;
     fn get_many(&self, keys: [&[u8]; 20]) -> [Option<u64>; 20];

@@ -8,6 +8,8 @@ pub mod model;
 pub mod stress;
 pub mod subject;
 
+pub use super::histories;
+
 /// Like [`conformance!`](super::conformance), with the second tier as well.
 macro_rules! full_conformance {
     ($($name:ident: $search:ty, $data:ty, $replication:ty, $reclamation:ty;)*) => {$(
@@ -43,6 +45,8 @@ macro_rules! full_conformance {
                 stress::a_moving_token_is_always_found
                 stress::snapshots_are_of_one_instant
                 stress::steady_keys_are_found_amid_churn
+                histories::histories_in_turns_are_linearizable
+                histories::histories_in_parallel_are_linearizable
             );
         }
     )*};
