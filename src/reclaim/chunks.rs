@@ -11,9 +11,12 @@ use std::ptr::NonNull;
 use super::huge_pages::{self, HUGE_PAGE};
 use crate::numa::Site;
 use crate::sync::shim::Arc;
+use crate::sync::vector::prefetch_lines;
 
 /// The strictest alignment that a size class gives.
 pub const MAX_ALIGN: usize = 64;
+/// How many cache lines of its next block a stock prefetches.
+const LINES_AHEAD: usize = 3;
 
 /// Memory of the global allocator, returned on drop.
 pub struct Allocation {
@@ -71,7 +74,7 @@ impl Drop for Allocation {
 
 /// Free blocks, linked through their first word.
 #[derive(Default)]
-pub struct FreeList {
+struct FreeList {
     first: Option<NonNull<u8>>,
     len: usize,
 }
@@ -81,14 +84,14 @@ unsafe impl Send for FreeList {}
 
 impl FreeList {
     #[inline]
-    pub fn len(&self) -> usize {
+    fn len(&self) -> usize {
         self.len
     }
 
     /// # Safety
     /// `block` is a pool's block that nobody else uses, and stays allocated while it is listed.
     #[inline]
-    pub unsafe fn push(&mut self, block: NonNull<u8>) {
+    unsafe fn push(&mut self, block: NonNull<u8>) {
         // SAFETY: the block is ours, and every size class fits and aligns a pointer.
         unsafe { block.cast().write(self.first) };
         self.first = Some(block);
@@ -96,11 +99,57 @@ impl FreeList {
     }
 
     #[inline]
-    pub fn pop(&mut self) -> Option<NonNull<u8>> {
+    fn pop(&mut self) -> Option<NonNull<u8>> {
         let block = self.first?;
         // SAFETY: `push` wrote the link.
         self.first = unsafe { block.cast().read() };
         self.len -= 1;
+        Some(block)
+    }
+}
+
+/// The free blocks of one size that a thread keeps at hand. Their chunks count them as in use.
+#[derive(Default)]
+pub struct Stock {
+    freed: FreeList,
+    /// The first of `fresh_len` adjacent blocks that nothing has touched yet.
+    fresh: *mut u8,
+    fresh_len: usize,
+}
+
+// SAFETY: it owns the blocks, which are plain memory.
+unsafe impl Send for Stock {}
+
+impl Stock {
+    pub fn len(&self) -> usize {
+        self.freed.len() + self.fresh_len
+    }
+
+    /// How many of the blocks have been used before.
+    #[inline]
+    pub fn freed_len(&self) -> usize {
+        self.freed.len()
+    }
+
+    /// # Safety
+    /// `block` is of this size, nobody else uses it, and its chunk counts it as in use.
+    #[inline]
+    pub unsafe fn push(&mut self, block: NonNull<u8>) {
+        // SAFETY: the caller's promise; a chunk with a block in use stays allocated.
+        unsafe { self.freed.push(block) }
+    }
+
+    /// Takes a block, and starts to load the next. Otherwise the stores that fill that one would
+    /// miss the cache, and the next atomic update would wait for them.
+    #[inline(always)]
+    pub fn pop(&mut self, size: usize) -> Option<NonNull<u8>> {
+        let block = self.freed.pop().or_else(|| {
+            self.fresh_len = self.fresh_len.checked_sub(1)?;
+            let next = self.fresh.wrapping_add(size);
+            NonNull::new(std::mem::replace(&mut self.fresh, next))
+        })?;
+        let next = self.freed.first.map_or(self.fresh, NonNull::as_ptr);
+        prefetch_lines(next, LINES_AHEAD);
         Some(block)
     }
 }
@@ -184,6 +233,24 @@ impl SizeClass {
                 None => self.grow(size, largest_chunk, site),
             }
         }
+    }
+
+    /// Moves blocks to an empty stock, from the chunk that `take` has just used: up to `freed` that
+    /// were freed or, if it has none, up to `fresh` that were never used.
+    pub fn restock(&mut self, stock: &mut Stock, size: usize, (freed, fresh): (usize, usize)) {
+        debug_assert_eq!(stock.len(), 0);
+        let chunk = &mut self.chunks[self.first_with_room];
+        for block in std::iter::from_fn(|| chunk.free.pop()).take(freed) {
+            // SAFETY: the block was free, and is counted as in use below.
+            unsafe { stock.push(block) };
+        }
+        if stock.len() == 0 {
+            stock.fresh = chunk.memory.start().as_ptr().wrapping_add(chunk.carved);
+            stock.fresh_len = fresh.min(chunk.blocks - chunk.in_use - chunk.free.len());
+            chunk.carved += stock.fresh_len * size;
+        }
+        chunk.in_use += stock.len();
+        self.room -= stock.len();
     }
 
     fn grow(&mut self, size: usize, largest_chunk: usize, site: Option<&Arc<Site>>) {

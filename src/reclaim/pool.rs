@@ -8,12 +8,12 @@ use std::alloc::Layout;
 use std::collections::BTreeMap;
 use std::ptr::NonNull;
 
-use super::chunks::{Allocation, FreeList, MAX_ALIGN, SizeClass};
+use super::chunks::{Allocation, MAX_ALIGN, SizeClass, Stock};
 use super::huge_pages::HUGE_PAGE;
 use crate::numa::Site;
 use crate::settings::Settings;
-use crate::sync::Sharded;
 use crate::sync::shim::{Arc, AtomicUsize, Lazy, Mutex, Ordering::Relaxed, lock};
+use crate::sync::{Latched, Sharded};
 
 const FINE_STEP: usize = 16;
 const FINE_LIMIT: usize = 256;
@@ -24,7 +24,9 @@ const CLASSES: usize = FINE_CLASSES + (POOLED_LIMIT - FINE_LIMIT) / MAX_ALIGN;
 const CACHING_THRESHOLD: usize = 256 << 10;
 /// How many bytes move between a cache and its class at a time.
 const TRANSFER_BYTES: usize = 8 << 10;
-const TRANSFER_BLOCKS: usize = 32;
+/// Freed blocks move one by one, and fresh ones as a range.
+const FREED_TRANSFER: usize = 32;
+const FRESH_TRANSFER: usize = 128;
 /// A chunk is at most this fraction of the memory limit.
 const CHUNKS_IN_LIMIT: usize = 32;
 
@@ -52,22 +54,22 @@ impl Class {
     }
 
     #[inline]
-    fn transfer(self) -> usize {
-        (TRANSFER_BYTES / self.size()).min(TRANSFER_BLOCKS)
+    fn transfer(self, most_blocks: usize) -> usize {
+        (TRANSFER_BYTES / self.size()).min(most_blocks)
     }
 }
 
-struct Cache([FreeList; CLASSES]);
+struct Cache([Stock; CLASSES]);
 
 impl Default for Cache {
     fn default() -> Self {
-        Self(std::array::from_fn(|_| FreeList::default()))
+        Self(std::array::from_fn(|_| Stock::default()))
     }
 }
 
 /// Locks are taken in the order cache, class.
 pub struct Pool {
-    caches: Sharded<Mutex<Cache>>,
+    caches: Sharded<Latched<Cache>>,
     classes: [Lazy<Mutex<SizeClass>>; CLASSES],
     loose: Mutex<BTreeMap<usize, Allocation>>,
     reserved: AtomicUsize,
@@ -136,36 +138,52 @@ impl Pool {
         result
     }
 
+    #[inline]
     pub fn allocate(&self, layout: Layout) -> NonNull<u8> {
-        let site = self.site.as_ref();
-        let Some(class) = self.class_of(layout) else {
-            let memory = Allocation::new(layout.size(), layout.align(), site);
-            let start = memory.start();
-            self.reserved.fetch_add(memory.size(), Relaxed);
-            lock(&self.loose).insert(start.addr().get(), memory);
-            return start;
-        };
-        let take = |blocks: &mut SizeClass| blocks.take(class.size(), self.largest_chunk, site);
-        if self.reserved() < CACHING_THRESHOLD {
-            return self.with_class(class, take);
+        match self.class_of(layout) {
+            Some(class) if self.reserved() >= CACHING_THRESHOLD => self.allocate_cached(class),
+            _ => self.allocate_uncached(layout),
         }
-        let cached = &mut lock(self.caches.local()).0[class.0];
-        cached.pop().unwrap_or_else(|| {
-            let (block, must_grow) = self.with_class(class, |blocks| {
-                for _ in 1..class.transfer() {
-                    // SAFETY: the block is fresh, and keeps its chunk allocated.
-                    unsafe { cached.push(take(blocks)) };
+    }
+
+    fn allocate_cached(&self, class: Class) -> NonNull<u8> {
+        let cached = self.caches.local().with(|cache| cache.0[class.0].pop(class.size()));
+        cached.unwrap_or_else(|| self.allocate_and_restock(class))
+    }
+
+    #[inline(never)]
+    fn allocate_uncached(&self, layout: Layout) -> NonNull<u8> {
+        if let Some(class) = self.class_of(layout) {
+            return self.with_class(class, |blocks| self.take(class, blocks));
+        }
+        let memory = Allocation::new(layout.size(), layout.align(), self.site.as_ref());
+        let start = memory.start();
+        self.reserved.fetch_add(memory.size(), Relaxed);
+        lock(&self.loose).insert(start.addr().get(), memory);
+        start
+    }
+
+    fn take(&self, class: Class, blocks: &mut SizeClass) -> NonNull<u8> {
+        blocks.take(class.size(), self.largest_chunk, self.site.as_ref())
+    }
+
+    #[cold]
+    fn allocate_and_restock(&self, class: Class) -> NonNull<u8> {
+        let more = (class.transfer(FREED_TRANSFER) - 1, class.transfer(FRESH_TRANSFER) - 1);
+        let (block, must_grow) = self.caches.local().with(|cache| {
+            self.with_class(class, |blocks| {
+                let (block, stock) = (self.take(class, blocks), &mut cache.0[class.0]);
+                // A thread that shares the cache may have come first.
+                if stock.len() == 0 {
+                    blocks.restock(stock, class.size(), more);
                 }
-                (
-                    take(blocks),
-                    self.largest_chunk == HUGE_PAGE && blocks.start_growing(class.size()),
-                )
-            });
-            if must_grow {
-                self.grow_ahead(class);
-            }
-            block
-        })
+                (block, self.largest_chunk == HUGE_PAGE && blocks.start_growing(class.size()))
+            })
+        });
+        if must_grow {
+            self.grow_ahead(class);
+        }
+        block
     }
 
     #[cold]
@@ -188,18 +206,20 @@ impl Pool {
             // SAFETY: the caller's promise.
             return self.with_class(class, |blocks| unsafe { blocks.give_back(block) });
         }
-        let cached = &mut lock(self.caches.local()).0[class.0];
-        // SAFETY: the caller's promise; a cached block keeps its chunk allocated.
-        unsafe { cached.push(block) };
-        if cached.len() >= 2 * class.transfer() {
-            // All of it goes, or the oldest blocks would keep their chunks for ever.
-            self.drain(class, cached);
-        }
+        self.caches.local().with(|cache| {
+            let stock = &mut cache.0[class.0];
+            // SAFETY: the caller's promise.
+            unsafe { stock.push(block) };
+            if stock.freed_len() >= 2 * class.transfer(FREED_TRANSFER) {
+                // All of it goes, or the oldest blocks would keep their chunks for ever.
+                self.drain(class, stock);
+            }
+        });
     }
 
-    fn drain(&self, class: Class, cached: &mut FreeList) {
+    fn drain(&self, class: Class, stock: &mut Stock) {
         self.with_class(class, |blocks| {
-            while let Some(block) = cached.pop() {
+            while let Some(block) = stock.pop(class.size()) {
                 // SAFETY: a cache lists only free blocks of its class.
                 unsafe { blocks.give_back(block) };
             }
@@ -209,11 +229,13 @@ impl Pool {
     /// Empties the caches, and returns every empty chunk to the global allocator.
     pub fn trim(&self) {
         for cache in self.caches.iter() {
-            for (class, cached) in lock(cache).0.iter_mut().enumerate() {
-                if cached.len() > 0 {
-                    self.drain(Class(class), cached);
+            cache.with(|cache| {
+                for (class, stock) in cache.0.iter_mut().enumerate() {
+                    if stock.len() > 0 {
+                        self.drain(Class(class), stock);
+                    }
                 }
-            }
+            });
         }
         for class in (0..CLASSES).filter(|&class| self.classes[class].get().is_some()) {
             self.with_class(Class(class), |blocks| blocks.release_empty_chunks(None));
@@ -224,8 +246,8 @@ impl Pool {
     pub fn blocks_in_use(&self) -> usize {
         let classes = self.classes.iter().filter_map(Lazy::get);
         let taken: usize = classes.map(|blocks| lock(blocks).blocks_in_use()).sum();
-        let in_cache = |cache| lock::<Cache>(cache).0.iter().map(FreeList::len).sum::<usize>();
-        let cached: usize = self.caches.iter().map(in_cache).sum();
+        let in_cache = |cache: &mut Cache| cache.0.iter().map(Stock::len).sum::<usize>();
+        let cached: usize = self.caches.iter().map(|cache| cache.with(in_cache)).sum();
         taken.saturating_sub(cached) + lock(&self.loose).len()
     }
 }
@@ -263,5 +285,36 @@ mod tests {
             pool.trim();
             assert_eq!((pool.blocks_in_use(), pool.reserved()), (0, 0));
         }
+    }
+
+    #[test]
+    fn threads_get_distinct_blocks_while_their_caches_are_trimmed() {
+        let (pool, layout) = (Pool::new(&Settings::default()), Layout::new::<[u64; 6]>());
+        let churn = |thread: u64| {
+            for _ in 0..3 {
+                let marks =
+                    (0..if cfg!(miri) { 100 } else { 10_000 }).map(|n| [n << 8 | thread; 6]);
+                let blocks = Vec::from_iter(marks.clone().map(|mark| {
+                    let block = pool.allocate(layout).cast();
+                    // SAFETY: the block is ours, and fits the mark.
+                    unsafe { block.write(mark) };
+                    block
+                }));
+                pool.trim();
+                for (block, mark) in blocks.into_iter().zip(marks) {
+                    // SAFETY: the block was filled above, and is freed once.
+                    unsafe {
+                        assert_eq!(block.read(), mark);
+                        pool.free(block.cast(), layout);
+                    }
+                }
+            }
+        };
+        std::thread::scope(|scope| {
+            (0..4).for_each(|thread| _ = scope.spawn(move || churn(thread)))
+        });
+        assert_eq!(pool.blocks_in_use(), 0);
+        pool.trim();
+        assert_eq!(pool.reserved(), 0);
     }
 }

@@ -6,6 +6,7 @@
 //!   atomics, and trusts what it read only if [`Latch::validate`] finds the version unmoved.
 //! - A dead latch guards something unlinked. It never comes back to life and cannot be locked.
 
+use std::cell::UnsafeCell;
 use std::mem::ManuallyDrop;
 
 use super::Backoff;
@@ -228,6 +229,26 @@ impl Drop for Held<'_> {
     #[inline]
     fn drop(&mut self) {
         self.store((self.word & !LOCKED).wrapping_add(ONE_VERSION));
+    }
+}
+
+/// A value behind a latch. It takes one atomic update where a mutex takes two, but a waiter never
+/// sleeps, so it suits what is hardly ever contended.
+#[derive(Default)]
+pub struct Latched<T> {
+    latch: Latch,
+    value: UnsafeCell<T>,
+}
+
+// SAFETY: the latch gives the value to one thread at a time.
+unsafe impl<T: Send> Sync for Latched<T> {}
+
+impl<T> Latched<T> {
+    #[inline(always)]
+    pub fn with<R>(&self, change: impl FnOnce(&mut T) -> R) -> R {
+        let _held = self.latch.lock().expect("nothing kills this latch");
+        // SAFETY: the latch is held, and the reference cannot outlive the call.
+        change(unsafe { &mut *self.value.get() })
     }
 }
 

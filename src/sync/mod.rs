@@ -15,7 +15,9 @@ pub(crate) mod yield_point;
 
 pub(crate) use backoff::Backoff;
 pub(crate) use gate::Gate;
-pub(crate) use latch::{Held, Latch, OPTIMISTIC_TRIES, Reads, Shared, Version, abort_on_panic};
+pub(crate) use latch::{
+    Held, Latch, Latched, OPTIMISTIC_TRIES, Reads, Shared, Version, abort_on_panic,
+};
 pub(crate) use sharded::Sharded;
 
 /// Optimistic lock coupling: a reader notes a node's version, reads, and starts again if the
