@@ -67,6 +67,7 @@ impl<'g, L: Layout> Node<'g, L> {
     }
 
     /// An empty node that is its own `prev` and has no `next`.
+    #[inline]
     pub(super) fn new(anchor: &[u8], upper: Option<&[u8]>, arena: &'g Arena) -> Self {
         let cell = arena.allocate(Self::memory(anchor.len())).cast::<Cell<L>>();
         // SAFETY: the block is fresh, and has room for the cell and then the record.

@@ -76,7 +76,8 @@ unsafe impl<Sh: Shape, P: Policy> Layout for Body<Sh, P> {
     #[inline(always)]
     fn find(node: Node<'_, Self>, probe: Probe<'_>) -> Option<(usize, Word)> {
         count(Event::KeyProbe);
-        let is_anchor = Sh::compare(probe.key, node.anchor()).is_eq();
+        let (key, anchor) = (probe.key, node.anchor());
+        let is_anchor = if Sh::IS_WORD { Sh::compare(key, anchor).is_eq() } else { key == anchor };
         // Acquire pairs with the Release in `replace`, and makes a boxed value readable.
         let found = (is_anchor && node.len() == 1).then(|| (0, node.body().value.load(Acquire)));
         found.inspect(|_| count(Event::KeyHit))

@@ -73,9 +73,6 @@ fn best_cut<L: Layout>(node: Node<'_, L>, eighths: usize) -> usize {
 /// The rank at which a locked node without room for `key` splits, and the new node's anchor.
 fn plan_split<L: Layout>(node: Node<'_, L>, key: &[u8], cut_reach: usize) -> (usize, KeyBuf) {
     let len = node.len();
-    if L::CAPACITY == 1 {
-        return (len, KeyBuf::from_slice(key));
-    }
     // SAFETY: the node is locked.
     let run = unsafe { L::end_of_run(node) };
     let (cut, below, mut above) =
@@ -106,10 +103,16 @@ impl<L: Layout> List<L> {
     ) {
         let after = left.next();
         after.inspect(|after| after.prefetch_header());
-        let (cut, anchor) = plan_split(left, probe.key, self.cut_reach);
-        let right = Node::<L>::new(&anchor, after.map(Node::anchor), cx.arena);
+        let plan = (L::CAPACITY > 1).then(|| plan_split(left, probe.key, self.cut_reach));
+        let (cut, anchor) = match &plan {
+            Some((cut, anchor)) => (*cut, &anchor[..]),
+            // The key is the anchor. A length that is known here spares a call to copy it.
+            None if L::Shape::IS_WORD => (left.len(), &probe.key[..WORD_LEN]),
+            None => (left.len(), probe.key),
+        };
+        let right = Node::<L>::new(anchor, after.map(Node::anchor), cx.arena);
         let _right_held = right.latch().lock_unpublished();
-        let goes_left = L::Shape::compare(probe.key, &anchor).is_lt();
+        let goes_left = L::CAPACITY > 1 && L::Shape::compare(probe.key, anchor).is_lt();
         right.set_prev(left);
         right.set_next(after);
         // SAFETY: both nodes are locked. `plan_split` ordered `left` and chose an anchor that

@@ -113,7 +113,7 @@ impl<L: Layout> List<L> {
     #[inline(always)]
     fn has_room(&self, node: Node<'_, L>, key: &[u8]) -> bool {
         if L::CAPACITY == 1 {
-            L::Shape::compare(key, node.anchor()).is_eq()
+            node.len() == 0 && L::Shape::compare(key, node.anchor()).is_eq()
         } else {
             node.len() < self.capacity
         }
