@@ -9,12 +9,12 @@ use super::desk::{Desk, Desks};
 use super::limit::Limit;
 use super::shrink::Shrinking;
 use crate::counters::{Event, Totals, count};
-use crate::data::list::{Direction, Expect, Found, List, Run};
+use crate::data::list::{Direction, Expect, Found, List, Observer, Run};
 use crate::data::{Layout, Node, Probe, Word};
 use crate::key::{Bounds, MAX_KEY_LEN};
-use crate::reclaim::{Guard, Retired};
+use crate::reclaim::{Block, Guard, Retired};
 use crate::replica::{ReplicaSet, Strategy};
-use crate::search::{BATCH, Layer};
+use crate::search::{BATCH, Bookmark, Layer, Token};
 use crate::settings::Settings;
 use crate::sync::shim::{Ordering::SeqCst, fence};
 use crate::sync::{Reads, asymmetric};
@@ -30,6 +30,25 @@ pub type DropValue = unsafe fn(Word);
 fn fence_after_write<L: Layout>() {
     if L::READS == Reads::NonBlocking || cfg!(any(loom, not(target_arch = "x86_64"))) {
         fence(SeqCst);
+    }
+}
+
+/// The replicas, as the observer of one insertion whose key becomes an anchor.
+struct Resuming<'a, S: Layer, R: Strategy> {
+    replicas: &'a R::Set<S>,
+    /// From the search for that key, under the insertion's guard.
+    bookmark: Bookmark,
+}
+
+impl<S: Layer, R: Strategy> Observer for Resuming<'_, S, R> {
+    unsafe fn linked(&self, token: Token, guard: &Guard) {
+        // SAFETY: the caller's promise, and the insertion links no node but its key's.
+        unsafe { self.replicas.linked_at(token, self.bookmark, guard) }
+    }
+
+    unsafe fn unlinked(&self, token: Token, memory: Block, guard: &Guard) {
+        // SAFETY: the caller's promise.
+        unsafe { self.replicas.unlinked(token, memory, guard) }
     }
 }
 
@@ -153,6 +172,28 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         (hint, probe)
     }
 
+    /// [`Core::aim_to_write`], with a bookmark if a new key would become an anchor.
+    #[inline(always)]
+    fn aim_to_insert<'g, 'k>(
+        &'g self,
+        key: &'k [u8],
+        desk: Option<&Desk>,
+        guard: &'g Guard,
+    ) -> (Node<'g, L>, Probe<'k>, Option<Bookmark>) {
+        if L::CAPACITY > 1 {
+            let (hint, probe) = self.aim_to_write(key, desk, guard);
+            return (hint, probe, None);
+        }
+        count(Event::Seek);
+        // SAFETY: as in `seek`.
+        let node = |token| unsafe { self.list.node(token, guard) };
+        let prefetch = |token| node(token).prefetch_header();
+        let (token, bookmark) = self.replicas.local().seek_to_insert(key, guard, prefetch);
+        let (hint, probe) = (node(token), self.list.probe(key));
+        L::prefetch(hint, probe.hash);
+        (hint, probe, bookmark)
+    }
+
     #[inline(always)]
     pub fn get(&self, key: &[u8], guard: &Guard) -> Option<Word> {
         let _operation = self.counters.operation();
@@ -199,8 +240,11 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         debug_assert!(key.len() <= MAX_KEY_LEN);
         let _operation = self.counters.operation();
         let desk = self.desks.own();
-        let (hint, probe) = self.aim_to_write(key, desk, guard);
-        let old = self.list.put(hint, probe, (expect, value), &self.replicas, guard)?;
+        let (hint, probe, bookmark) = self.aim_to_insert(key, desk, guard);
+        let replicas = &self.replicas;
+        let resuming = bookmark.map(|bookmark| Resuming::<S, R> { replicas, bookmark });
+        let observer = resuming.as_ref().map_or(replicas as &dyn Observer, |resuming| resuming);
+        let old = self.list.put(hint, probe, (expect, value), observer, guard)?;
         if let Some(limit) = &self.limit {
             limit.charge(self.value_size);
         }

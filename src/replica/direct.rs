@@ -5,7 +5,7 @@ use std::slice;
 use super::{Replica, ReplicaSet, Strategy};
 use crate::data::list::Observer;
 use crate::reclaim::{Arena, Block, Guard};
-use crate::search::{Layer, Token};
+use crate::search::{Bookmark, Layer, Token};
 use crate::settings::Settings;
 use crate::sync::shim::Arc;
 
@@ -49,6 +49,14 @@ unsafe impl<L: Layer> ReplicaSet<L> for Lone<L> {
     #[inline(always)]
     fn local(&self) -> &L {
         &self.replica.layer
+    }
+
+    #[inline(always)]
+    unsafe fn linked_at(&self, token: Token, bookmark: Bookmark, guard: &Guard) {
+        let Replica { layer, arena } = &self.replica;
+        // SAFETY: as in `linked`, and the bookmark is of the only layer.
+        unsafe { layer.insert_at(token, bookmark, arena, guard) };
+        arena.hasten_collection(guard);
     }
 
     fn replicas(&self) -> &[Replica<L>] {

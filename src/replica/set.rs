@@ -2,7 +2,7 @@
 
 use crate::data::list::Observer;
 use crate::reclaim::{Arena, Guard};
-use crate::search::{Layer, Token};
+use crate::search::{Bookmark, Layer, Token};
 use crate::settings::Settings;
 use crate::sync::shim::Arc;
 
@@ -62,6 +62,16 @@ pub unsafe trait ReplicaSet<L: Layer>: Observer + Send + Sync + Sized + 'static 
     fn local(&self) -> &L;
 
     fn replicas(&self) -> &[Replica<L>];
+
+    /// [`Observer::linked`] for a node whose anchor the caller has just sought.
+    ///
+    /// # Safety
+    /// As for `linked`. The `local` layer gave the bookmark for the node's anchor, under `guard`.
+    #[inline(always)]
+    unsafe fn linked_at(&self, token: Token, _: Bookmark, guard: &Guard) {
+        // SAFETY: the caller's promise.
+        unsafe { self.linked(token, guard) }
+    }
 
     /// Adds what only the set knows: its lag, and to `bytes` what it holds outside the replicas'
     /// arenas, such as logs. It must not take long.

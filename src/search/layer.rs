@@ -38,6 +38,10 @@ impl Token {
     }
 }
 
+/// Where a search ended, in a form that only its layer understands.
+#[derive(Clone, Copy)]
+pub struct Bookmark(pub std::ptr::NonNull<u8>);
+
 /// What a layer holds.
 #[derive(Default)]
 pub struct Census {
@@ -104,6 +108,17 @@ pub unsafe trait Layer: Send + Sync + Sized + 'static {
         self.seek(key, guard)
     }
 
+    /// [`Layer::seek_with_neighbours`] for a writer that may go on to insert `key` as an anchor.
+    #[inline(always)]
+    fn seek_to_insert(
+        &self,
+        key: &[u8],
+        guard: &Guard,
+        nearby: impl Fn(Token),
+    ) -> (Token, Option<Bookmark>) {
+        (self.seek_with_neighbours(key, guard, nearby), None)
+    }
+
     /// Seeks up to [`BATCH`] keys, with their cache misses overlapping, and reports each one's
     /// position in `keys` and its token once, in any order.
     #[inline]
@@ -117,6 +132,16 @@ pub unsafe trait Layer: Send + Sync + Sized + 'static {
     /// The layer holds no equal anchor. The node is not retired before `remove` has returned for
     /// it. `arena` is the one given to `new`.
     unsafe fn insert(&self, token: Token, arena: &Arena, guard: &Guard);
+
+    /// [`Layer::insert`] without a second search.
+    ///
+    /// # Safety
+    /// As for `insert`. This instance gave the bookmark for the token's anchor, under `guard`.
+    #[inline(always)]
+    unsafe fn insert_at(&self, token: Token, _: Bookmark, arena: &Arena, guard: &Guard) {
+        // SAFETY: the caller's promise.
+        unsafe { self.insert(token, arena, guard) }
+    }
 
     /// # Safety
     /// The layer holds `token`, which is not the head. `arena` is the one given to `new`.

@@ -16,7 +16,7 @@ mod suite;
 pub use art::Art;
 pub use btree::BTree;
 pub use cuckoo::Cuckoo;
-pub(crate) use layer::{BATCH, Census, Layer, Layers, Occupancy, Token};
+pub(crate) use layer::{BATCH, Bookmark, Census, Layer, Layers, Occupancy, Token};
 pub use metatrie::MetaTrie;
 pub(crate) use rcu::TwoCopies;
 

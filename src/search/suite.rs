@@ -88,7 +88,10 @@ impl<L: Layer> Rig<L> {
                 self.layer.remove(token, &self.arena, &guard);
             } else {
                 let token = Token(Record::new(&anchor, &self.nodes));
-                self.layer.insert(token, &self.arena, &guard);
+                match self.layer.seek_to_insert(&anchor, &guard, |_| ()).1 {
+                    Some(mark) => self.layer.insert_at(token, mark, &self.arena, &guard),
+                    None => self.layer.insert(token, &self.arena, &guard),
+                }
                 model.insert(anchor, token);
             }
         }

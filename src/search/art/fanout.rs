@@ -120,11 +120,15 @@ impl Bitmap {
         Some(64 * index + bits.ilog2() as u8)
     }
 
-    /// Looks no further than the word that `byte` is in.
     #[inline(always)]
-    fn least_near(&self, byte: u8) -> Option<u8> {
-        let bits = self.0[usize::from(byte / 64)].load(Relaxed) >> (byte % 64);
-        (bits != 0).then(|| byte + bits.trailing_zeros() as u8)
+    fn least_from(&self, byte: u8) -> Option<u8> {
+        let mut index = byte / 64;
+        let mut bits = self.0[usize::from(index)].load(Relaxed) & u64::MAX << (byte % 64);
+        while bits == 0 {
+            index += 1;
+            bits = self.0.get(usize::from(index))?.load(Relaxed);
+        }
+        Some(64 * index + bits.trailing_zeros() as u8)
     }
 }
 
@@ -213,7 +217,9 @@ impl<'g> Node<'g> {
     /// The greatest entry before the byte `limit`.
     #[inline(always)]
     pub fn last_before(self, mut limit: usize) -> Option<Child<'g>> {
-        while let Some(byte) = limit.checked_sub(1).and_then(|top| self.candidate(top as u8)) {
+        while limit > 0
+            && let Some(byte) = self.candidate((limit - 1) as u8)
+        {
             if let Some(child) = self.child(byte) {
                 return Some(child);
             }
@@ -234,7 +240,7 @@ impl<'g> Node<'g> {
         }
     }
 
-    /// The least child after `byte`, if there is one and it is quick to find.
+    /// The least child after `byte`, though a slot that was vacated may hide it.
     #[inline(always)]
     pub fn next_after(self, byte: u8) -> Option<Child<'g>> {
         let from = byte.checked_add(1)?;
@@ -243,8 +249,8 @@ impl<'g> Node<'g> {
             Body::Leaf => return None,
             Body::Node4(_) => !greatest_up_to(self.four_bytes().map(u8::not), !from)?,
             Body::Node16(node) => !greatest_up_to::<16>(node.bytes.load().map(u8::not), !from)?,
-            Body::Node48(node) => node.present.least_near(from)?,
-            Body::Node256(node) => node.present.least_near(from)?,
+            Body::Node48(node) => node.present.least_from(from)?,
+            Body::Node256(node) => node.present.least_from(from)?,
         })
     }
 
@@ -290,6 +296,18 @@ impl<'g> Node<'g> {
                 prefetch_lines(&node.slots, size_of_val(&node.slots) / CACHE_LINE);
             }
             Body::Node256(node) => prefetch(&node.slots[usize::from(byte)]),
+        }
+    }
+
+    /// Adds to [`Node::prefetch`] the lines that the children on either side of `byte` tend to be in.
+    #[inline(always)]
+    pub fn prefetch_sides(self, byte: u8) {
+        let sides =
+            |reach| [byte.saturating_sub(reach), byte.saturating_add(reach)].map(usize::from);
+        match self.body() {
+            Body::Leaf | Body::Node4(_) | Body::Node16(_) => {}
+            Body::Node48(node) => sides(24).into_iter().for_each(|at| prefetch(&node.places[at])),
+            Body::Node256(node) => sides(7).into_iter().for_each(|at| prefetch(&node.slots[at])),
         }
     }
 }

@@ -20,10 +20,10 @@ use std::marker::PhantomData;
 
 use node::{Child, Kind, Node, Target};
 use seek::{Seek, SeekWithNeighbours, attempt_many};
-use visit::{Descent, Passing, Validating};
+use visit::{Coupling, Descent, Passing, Validating};
 use write::Writer;
 
-use super::{Census, Layer, Layers, Occupancy, Token, TwoCopies};
+use super::{Bookmark, Census, Layer, Layers, Occupancy, Token, TwoCopies};
 use crate::InvariantError;
 use crate::key::shape::{Bytes, Shape, WORD_LEN, Words};
 use crate::reclaim::{Arena, Guard};
@@ -111,32 +111,51 @@ unsafe impl<Sh: Shape, P: Policy> Layer for Tree<Sh, P> {
 
     #[inline(always)]
     fn seek_with_neighbours(&self, key: &[u8], guard: &Guard, nearby: impl Fn(Token)) -> Token {
+        self.seek_to_insert(key, guard, nearby).0
+    }
+
+    #[inline(always)]
+    fn seek_to_insert(
+        &self,
+        key: &[u8],
+        guard: &Guard,
+        nearby: impl Fn(Token),
+    ) -> (Token, Option<Bookmark>) {
         if self.is_exact {
-            return self.seek(key, guard);
+            return (self.seek(key, guard), None);
         }
         let seek = Seek { is_exact: false, ..self.search(key, guard) };
-        SeekWithNeighbours { seek, nearby: &nearby }.run(P::READS)
+        let (token, node) = SeekWithNeighbours { seek, nearby: &nearby }.run(P::READS);
+        (token, Some(node.bookmark()))
     }
 
     #[inline]
     fn seek_many(&self, keys: &[&[u8]], guard: &Guard, mut found: impl FnMut(usize, Token)) {
         let search = |index: usize| self.search(keys[index], guard);
-        let mut report = |index, token: Option<Token>| {
+        let report = |index, token: Option<Token>| {
             found(index, token.unwrap_or_else(|| search(index).run_among_writers(P::READS)));
         };
         let batch = (self.root, keys.len());
         match P::READS {
             Reads::NonBlocking => attempt_many::<Passing>(batch, search, report),
             Reads::Optimistic => attempt_many::<Validating>(batch, search, report),
-            Reads::Shared => {
-                (0..keys.len()).for_each(|index| report(index, Some(search(index).run(P::READS))));
-            }
+            Reads::Shared => attempt_many::<Coupling>(batch, search, report),
         }
     }
 
     unsafe fn insert(&self, token: Token, arena: &Arena, guard: &Guard) {
         // SAFETY: the caller's promise.
         unsafe { Writer::new(self, token, arena, guard) }.insert();
+    }
+
+    #[inline]
+    unsafe fn insert_at(&self, token: Token, bookmark: Bookmark, arena: &Arena, guard: &Guard) {
+        // SAFETY: the caller's promise; the guard that found the node keeps it allocated.
+        let (writer, node) =
+            unsafe { (Writer::new(self, token, arena, guard), Node::at(bookmark)) };
+        if !writer.try_insert_in(node) {
+            writer.insert();
+        }
     }
 
     unsafe fn remove(&self, token: Token, arena: &Arena, guard: &Guard) {

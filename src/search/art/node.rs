@@ -14,7 +14,7 @@ use std::ptr::{self, NonNull};
 use super::fanout::{Body, Node4, Node16, Node48, Node256};
 use crate::key::shape::word_at;
 use crate::reclaim::{Arena, Block, Guard};
-use crate::search::Token;
+use crate::search::{Bookmark, Token};
 use crate::sync::Latch;
 use crate::sync::shim::{AtomicPtr, AtomicU8, AtomicU32, Ordering::*};
 
@@ -154,7 +154,7 @@ impl<'g> Node<'g> {
     ///
     /// # Safety
     /// `arena` outlives `'g`.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn new(kind: Kind, path: &[u8], depth: usize, arena: &Arena) -> Self {
         let level = u16::try_from(path.len()).expect("key lengths are checked on insertion");
         let inline = path.len().min(INLINE);
@@ -169,6 +169,8 @@ impl<'g> Node<'g> {
                 let gap = NonNull::from(&path[depth..]).cast();
                 start.sub(stored).copy_from_nonoverlapping(gap, stored);
             }
+            // The layout says so, and the compiler then knows the kind of the result.
+            std::hint::assert_unchecked(start.addr().get() & TAGS == 0);
             let header = start.cast::<Header>();
             header.write(Header {
                 latch: Latch::default(),
@@ -192,6 +194,18 @@ impl<'g> Node<'g> {
         };
         let tagged = header.map_addr(|address| address | IS_NODE | (kind as usize) << KIND_SHIFT);
         Self(Child(tagged, PhantomData)).seen_from(depth)
+    }
+
+    #[inline(always)]
+    pub fn bookmark(self) -> Bookmark {
+        Bookmark(self.0.0)
+    }
+
+    /// # Safety
+    /// `bookmark` is of a node that stays allocated for `'g`.
+    #[inline(always)]
+    pub unsafe fn at(bookmark: Bookmark) -> Self {
+        Self(Child(bookmark.0, PhantomData))
     }
 
     /// Frees the node, but nothing below it, once no reader can be in it.

@@ -187,34 +187,42 @@ fn show_sides(node: Node<'_>, byte: u8, nearby: impl Fn(Token)) -> Option<Token>
 }
 
 impl<'g, F: Fn(Token) + Copy> Descent<'g> for SeekWithNeighbours<'g, '_, F> {
-    type Outcome = Token;
+    /// The token, and a node near the end of the search whose path the key starts with.
+    type Outcome = (Token, Node<'g>);
 
     #[inline(always)]
-    fn attempt<V: Visit<'g>>(self) -> Option<Token> {
+    fn attempt<V: Visit<'g>>(self) -> Option<Self::Outcome> {
         let Self { seek, nearby } = self;
-        let mut matching = Matching::<V>::new(seek.root);
+        let (mut matching, mut parent) = (Matching::<V>::new(seek.root), seek.root);
         let turn = loop {
-            match matching.step(seek)? {
-                Step::Down => {}
+            let node = matching.node;
+            let step = matching.step(seek)?;
+            let byte = seek.key.get(matching.depth).copied();
+            match step {
+                Step::Down => {
+                    parent = node;
+                    matching.node.prefetch_sides(byte.unwrap_or(0));
+                }
                 Step::Turn(turn) => break turn,
                 Step::Arrived(token) => {
                     nearby(token);
-                    if let Some(&byte) = seek.key.get(matching.depth) {
-                        show_sides(matching.node, byte, nearby);
+                    if let Some(byte) = byte {
+                        show_sides(node, byte, nearby);
                     }
-                    return Some(token);
+                    return Some((token, node));
                 }
             }
         };
-        // Beside a byte that has no child, either token will do, and spares the way down an edge.
         let missing = turn.limit.and_then(|limit| u8::try_from(limit).ok());
+        let last_matched = if missing.is_some() { turn.node } else { parent };
+        // Beside a byte that has no child, either token will do, and spares the way down an edge.
         if let Some(byte) = missing
             && let Some(token) = show_sides(turn.node, byte, nearby)
         {
-            return matching.visit.confirm().map(|()| token);
+            return matching.visit.confirm().map(|()| (token, last_matched));
         }
         drop(matching);
-        slide::<V>(turn)
+        Some((slide::<V>(turn)?, last_matched))
     }
 }
 
@@ -232,7 +240,7 @@ fn in_rounds(mut under_way: u32, mut step: impl FnMut(usize) -> bool) {
 }
 
 /// Attempts `len` searches, at most [`BATCH`], a level at a time. Reports each once, with `None`
-/// if a writer interfered. `V` must hold no lock, or the searches could wait for each other.
+/// if a writer interfered. No lock outlasts a step, or the searches could wait for each other.
 #[inline(always)]
 pub fn attempt_many<'g, 'k, V: Visit<'g>>(
     (root, len): (Node<'g>, usize),
@@ -244,7 +252,9 @@ pub fn attempt_many<'g, 'k, V: Visit<'g>>(
         std::array::from_fn(|_| Sliding::<V>::new(Turn::before(root, 0)));
     let mut turned = 0;
     in_rounds((1 << len.min(BATCH)) - 1, |index| {
-        match matchings[index].step(seek(index)) {
+        let step = matchings[index].step(seek(index));
+        matchings[index].visit.pause();
+        match step {
             Some(Step::Down) => return true,
             Some(Step::Turn(turn)) => {
                 slidings[index] = Sliding::new(turn);
@@ -255,11 +265,12 @@ pub fn attempt_many<'g, 'k, V: Visit<'g>>(
         }
         false
     });
-    in_rounds(turned, |index| match slidings[index].step() {
-        Some(None) => true,
-        outcome => {
-            report(index, outcome.flatten());
-            false
+    in_rounds(turned, |index| {
+        let step = slidings[index].step();
+        slidings[index].visit.pause();
+        if step != Some(None) {
+            report(index, step.flatten());
         }
+        step == Some(None)
     });
 }

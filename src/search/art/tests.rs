@@ -99,6 +99,38 @@ fn a_node_grows_and_shrinks_through_every_kind() {
     grow_and_shrink::<RwLock>();
 }
 
+/// Inserts an anchor at a bookmark that was made before `change`.
+fn insert_after<P: Policy>(change: impl Fn(&Rig<P>, Token)) {
+    const ANCHOR: &[u8] = b"abcx";
+    let (rig, guard) = (Rig::<P>::new(true), Guard::new(true));
+    let [sibling, _] = [b"a1", b"a2"].map(|anchor| rig.insert(anchor));
+    let bookmark = rig.tree.seek_to_insert(ANCHOR, &guard, |_| ()).1.unwrap();
+    assert_eq!(bookmark.0, rig.below_root(b'a').unwrap().bookmark().0);
+    change(&rig, sibling);
+    let before = rig.assert_sound().tokens.len();
+    let token = Token(Record::new(ANCHOR, &rig.anchors));
+    // SAFETY: the anchor is absent, and the bookmark is its own.
+    unsafe { rig.tree.insert_at(token, bookmark, &rig.arena, &guard) };
+    assert_eq!((rig.seek(ANCHOR), rig.assert_sound().tokens.len()), (ANCHOR, before + 1));
+}
+
+fn insert_at_stale_bookmarks<P: Policy>() {
+    insert_after::<P>(|rig, sibling| rig.remove(sibling));
+    // The node fills up, is replaced, or gets a token, a node on the way or a node off the way.
+    for others in ["a3 a4", "a3 a4 a5", "ab", "abc1 abc2", "abd1 abd2"] {
+        insert_after::<P>(|rig, _| {
+            others.split(' ').for_each(|one| _ = rig.insert(one.as_bytes()))
+        });
+    }
+}
+
+#[test]
+fn an_insertion_survives_any_change_at_its_bookmark() {
+    insert_at_stale_bookmarks::<Olc>();
+    insert_at_stale_bookmarks::<Rowex>();
+    insert_at_stale_bookmarks::<RwLock>();
+}
+
 /// Whether a full node of `len` children survives the exchange of one for another.
 fn is_changed_in_place<P: Policy>(len: u8) -> bool {
     let rig = Rig::<P>::new(false);

@@ -18,6 +18,10 @@ pub trait Visit<'g>: Sized {
     fn confirm(&self) -> Option<()> {
         Some(())
     }
+
+    /// Gives up any lock, so that the thread may turn to another descent.
+    #[inline(always)]
+    fn pause(&mut self) {}
 }
 
 /// ROWEX: never looks at a latch.
@@ -74,6 +78,12 @@ impl<'g> Visit<'g> for Coupling<'g> {
         // A dead node gives no lock and needs none: it never changes again.
         *self = Self { _held: latch.share() };
         Some(())
+    }
+
+    /// If the next node dies meanwhile, it still shows what was in the tree during the descent.
+    #[inline]
+    fn pause(&mut self) {
+        self._held = None;
     }
 }
 

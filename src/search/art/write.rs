@@ -25,6 +25,22 @@ struct Site<'g> {
     entry: Option<Child<'g>>,
 }
 
+/// The entry and its level, if it is an inner node whose path `anchor` starts with. The two agree
+/// up to `depth`.
+#[inline(always)]
+fn way_down<'g>(
+    entry: Option<Child<'g>>,
+    anchor: &[u8],
+    depth: usize,
+) -> Option<(Node<'g>, usize)> {
+    let Target::Node(child) = entry?.target() else { return None };
+    if !child.has_gap() {
+        return Some((child, depth));
+    }
+    let leads_on = child.kind() != Kind::Leaf && child.compare(anchor, depth).is_eq();
+    leads_on.then(|| (child, child.level()))
+}
+
 #[derive(Clone, Copy)]
 struct Locate<'g> {
     root: Node<'g>,
@@ -44,15 +60,10 @@ impl<'g> Descent<'g> for Locate<'g> {
             let entry = node.entry(symbol);
             visit.confirm()?;
             level += 1;
-            match entry.map(Child::target) {
-                Some(Target::Node(child)) if !child.has_gap() => (parent, node) = (node, child),
-                Some(Target::Node(child))
-                    if child.kind() != Kind::Leaf && child.compare(self.anchor, level).is_eq() =>
-                {
-                    (parent, node, level) = (node, child, child.level());
-                }
-                _ => return Some(Site { parent, node, symbol, entry }),
-            }
+            let Some((child, its_level)) = way_down(entry, self.anchor, level) else {
+                return Some(Site { parent, node, symbol, entry });
+            };
+            (parent, node, level) = (node, child, its_level);
         }
     }
 }
@@ -87,22 +98,48 @@ impl<'g, Sh: Shape, P: Policy> Writer<'g, Sh, P> {
         Self { tree, token, anchor: unsafe { tree.path_of(token) }, arena, guard }
     }
 
-    /// Adds the token, whose anchor the tree lacks.
-    pub fn insert(&self) {
-        let may_rebind = P::READS != Reads::NonBlocking;
-        let (site, locks) = self.lock_site(|site| !site.node.has_room(site.symbol, may_rebind));
-        let Site { node, symbol, entry, .. } = site;
-        let depth = node.level() + 1;
-        if let Some(rival) = entry {
-            node.set(symbol, self.fork(rival, depth).as_child());
-            return self.retire_leaf(rival);
+    /// Whether a node may give a vacant slot to another byte.
+    const MAY_REBIND: bool = !matches!(P::READS, Reads::NonBlocking);
+
+    /// Adds the token to `node`, whose path the anchor starts with, unless that is dead, has no
+    /// room or is not the site.
+    #[inline(always)]
+    pub fn try_insert_in(&self, node: Node<'g>) -> bool {
+        let Some(held) = node.latch().lock() else { return false };
+        let symbol = self.symbol_in(node);
+        let entry = node.entry(symbol);
+        if way_down(entry, self.anchor, node.level() + 1).is_some()
+            || !node.has_room(symbol, Self::MAY_REBIND)
+        {
+            held.unlock_unchanged();
+            return false;
         }
-        let leaf = self.leaf(self.token, self.anchor, depth);
+        self.add(node, symbol, entry);
+        true
+    }
+
+    /// Adds the token to its site's node, which is locked and has room.
+    #[inline(always)]
+    fn add(&self, node: Node<'g>, symbol: Symbol, entry: Option<Child<'g>>) {
+        let depth = node.level() + 1;
+        let Some(rival) = entry else {
+            return node.set(symbol, self.leaf(self.token, self.anchor, depth));
+        };
+        node.set(symbol, self.fork(rival, depth).as_child());
+        self.retire_leaf(rival);
+    }
+
+    /// Adds the token, whose anchor the tree lacks.
+    #[inline(never)]
+    pub fn insert(&self) {
+        let (site, locks) =
+            self.lock_site(|site| !site.node.has_room(site.symbol, Self::MAY_REBIND));
+        let Site { node, symbol, entry, .. } = site;
         if locks.parent.is_none() {
-            return node.set(symbol, leaf);
+            return self.add(node, symbol, entry);
         }
         let grown = self.resized(&site, node.bytes().count() + 1);
-        grown.set(symbol, leaf);
+        grown.set(symbol, self.leaf(self.token, self.anchor, node.level() + 1));
         self.replace(&site, locks, grown.as_child());
     }
 
@@ -155,7 +192,7 @@ impl<'g, Sh: Shape, P: Policy> Writer<'g, Sh, P> {
         self.anchor.get(node.level()).copied()
     }
 
-    #[inline]
+    #[inline(always)]
     fn new_node(&self, kind: Kind, path: &[u8], depth: usize) -> Node<'g> {
         // SAFETY: the arena is borrowed for `'g`.
         unsafe { Node::new(kind, path, depth, self.arena) }
