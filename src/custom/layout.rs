@@ -72,6 +72,7 @@ impl fmt::Debug for Item {
 /// # Safety
 /// The layout owns its entries' values. It must hold exactly the items that `insert` gave it and
 /// `remove` has not given back, must keep them nowhere else, and must answer as each method says.
+/// Only the methods that take `&mut self` may move an item, or change what `is_ordered` says.
 ///
 /// # Examples
 /// ```

@@ -43,7 +43,7 @@ pub trait Suffix: Copy + Default + 'static {
     fn record(self) -> Option<Record>;
 
     /// # Safety
-    /// No slot of a live node holds the suffix any more, or will when its node is next unlocked.
+    /// No slot of a live node holds the suffix any more.
     #[inline]
     unsafe fn retire(self, cx: Context<'_>) {
         if let Some(record) = self.record() {

@@ -52,6 +52,18 @@ impl<S: Layer, R: Strategy> Observer for Resuming<'_, S, R> {
     }
 }
 
+/// Drops a value if a user's part panics before the list has taken it. After that, a panic aborts.
+struct InTransit(Option<DropValue>, Word);
+
+impl Drop for InTransit {
+    fn drop(&mut self) {
+        if let Self(Some(drop_value), word) = *self {
+            // SAFETY: `put` was promised that it can drop the word, and nobody else has it.
+            unsafe { drop_value(word) };
+        }
+    }
+}
+
 pub struct Core<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> {
     pub(super) replicas: R::Set<S>,
     pub(super) list: List<L>,
@@ -76,7 +88,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         }
         settings.anchors_are_keys = L::CAPACITY == 1;
         // Random insertions leave nodes about two thirds full.
-        settings.expected_nodes = settings.capacity / (L::CAPACITY * 2).div_ceil(3);
+        settings.expected_nodes = settings.capacity / L::CAPACITY.saturating_mul(2).div_ceil(3);
         settings.cut_reach = S::CUT_REACH;
         let list = List::<L>::new(&settings);
         let head = list.head(&Guard::new(false)).token();
@@ -228,7 +240,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     /// The caller follows it with [`Core::tidy`].
     ///
     /// # Safety
-    /// `drop_value` can drop `value`.
+    /// `drop_value` can drop `value`, and does if this panics.
     #[inline]
     pub unsafe fn put(
         &self,
@@ -238,13 +250,16 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         guard: &Guard,
     ) -> Result<Option<Word>, Option<Word>> {
         debug_assert!(key.len() <= MAX_KEY_LEN);
+        let in_transit = InTransit(self.drop_value, value);
         let _operation = self.counters.operation();
         let desk = self.desks.own();
         let (hint, probe, bookmark) = self.aim_to_insert(key, desk, guard);
         let replicas = &self.replicas;
         let resuming = bookmark.map(|bookmark| Resuming::<S, R> { replicas, bookmark });
         let observer = resuming.as_ref().map_or(replicas as &dyn Observer, |resuming| resuming);
-        let old = self.list.put(hint, probe, (expect, value), observer, guard)?;
+        let old = self.list.put(hint, probe, (expect, value), observer, guard);
+        std::mem::forget(in_transit);
+        let old = old?;
         if let Some(limit) = &self.limit {
             limit.charge(self.value_size);
         }

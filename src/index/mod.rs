@@ -107,7 +107,8 @@ pub struct Index<
     core: NonNull<()>,
     drop_core: unsafe fn(NonNull<()>),
     entries: PhantomData<Invariant<(K, V)>>,
-    parts: PhantomData<fn(S, D, R, G)>,
+    /// A subtype of a user's part could have another implementation, and so another core.
+    parts: PhantomData<Invariant<(S, D, R, G)>>,
 }
 
 // SAFETY: the core is `Send + Sync`. It keeps no `K`, and lends and drops `V`s on any thread.

@@ -3,7 +3,7 @@
 //! Each operation reads a key's value word, runs the caller's code under no lock, and commits only if
 //! the key still has that word. One guard covers all three, so a boxed value's address cannot have
 //! been given to another value meanwhile. A new value is a word only during the attempt to commit,
-//! when no caller's code runs; before and after, a panic drops it like any local.
+//! when the core answers for it; before and after, a panic drops it like any local.
 
 use super::point::check_key_len;
 use super::{CompareExchangeError, Index, OccupiedError, Ref, value};

@@ -7,6 +7,7 @@
 use std::cell::Cell;
 
 use super::epoch::{Pin, Stamp};
+use crate::sync::shim::{Ordering::SeqCst, fence};
 
 /// While it lives, nothing retired after its creation is freed.
 pub struct Guard {
@@ -20,7 +21,13 @@ impl Guard {
     /// A guard for an index that does, or does not, free memory before it drops.
     #[inline(always)]
     pub fn new(frees_early: bool) -> Self {
-        Self::with(if frees_early { Some(Pin::new()) } else { None })
+        let guard = Self::with(if frees_early { Some(Pin::new()) } else { None });
+        // Pairs with the fence after a write, and with itself. Without it, a weakly ordered processor
+        // could let two threads see two writes in opposite orders. A nested pin has no fence.
+        if cfg!(not(target_arch = "x86_64")) {
+            fence(SeqCst);
+        }
+        guard
     }
 
     /// Another guard, which protects all that this one does.

@@ -1,7 +1,7 @@
 //! A fence in two unequal halves. Together they order memory as two `SeqCst` fences would, but the
 //! light half costs nothing, and the heavy half interrupts every running thread of the process.
 //!
-//! It is Linux's `membarrier`. Elsewhere, where the kernel refuses it, and under
+//! It is Linux's `membarrier`, on x86-64. Elsewhere, where the kernel refuses it, and under
 //! `--cfg layered_index_portable`, it is not available, and nobody may rely on the light half.
 
 use std::sync::Once;
@@ -46,13 +46,17 @@ pub fn heavy_fence() -> bool {
     has_run
 }
 
-#[cfg(all(target_os = "linux", not(any(miri, layered_index_portable))))]
+#[cfg(all(target_os = "linux", target_arch = "x86_64", not(any(miri, layered_index_portable))))]
 fn membarrier(command: i32) -> bool {
     // SAFETY: the call takes no pointers and changes no memory.
     unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) == 0 }
 }
 
-#[cfg(not(all(target_os = "linux", not(any(miri, layered_index_portable)))))]
+#[cfg(not(all(
+    target_os = "linux",
+    target_arch = "x86_64",
+    not(any(miri, layered_index_portable))
+)))]
 fn membarrier(_command: i32) -> bool {
     false
 }
