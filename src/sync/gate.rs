@@ -4,7 +4,7 @@
 //! reporting. So writers meet on no word, save for a report now and then. Readers ignore the gate.
 
 use super::shim::{AtomicBool, AtomicI64, Ordering::*};
-use super::{Held, Latch, Sharded};
+use super::{Backoff, Chores, Held, Latch, Sharded};
 
 #[derive(Default)]
 struct Shard {
@@ -20,6 +20,8 @@ pub struct Gate {
     /// Held to close the gate, and shared to enrol a shard.
     keeper: Latch,
     reported: AtomicI64,
+    /// For whoever has closed the gate.
+    pub chores: Chores,
 }
 
 /// While it lives, no other thread writes.
@@ -37,8 +39,20 @@ impl Gate {
             let _keeper = self.keeper.share();
             shard.is_enrolled.store(true, Release);
         }
+        if !shard.latch.peek().is_free() {
+            self.work_until_open(shard);
+        }
         let _inside = shard.latch.share();
         write()
+    }
+
+    #[cold]
+    fn work_until_open(&self, shard: &Shard) {
+        let backoff = Backoff::new();
+        while !shard.latch.peek().is_free() {
+            self.chores.lend_a_hand();
+            backoff.wait();
+        }
     }
 
     /// Waits for the writers to leave, and keeps them out.

@@ -5,6 +5,7 @@
 
 pub(crate) mod asymmetric;
 mod backoff;
+mod chores;
 pub(crate) mod crc;
 mod gate;
 mod latch;
@@ -14,6 +15,7 @@ pub(crate) mod vector;
 pub(crate) mod yield_point;
 
 pub(crate) use backoff::Backoff;
+pub(crate) use chores::Chores;
 pub(crate) use gate::Gate;
 pub(crate) use latch::{
     Held, Latch, Latched, OPTIMISTIC_TRIES, Reads, Shared, Version, abort_on_panic,
