@@ -16,8 +16,8 @@ fn load<K: Key + layered_index::AsKey<K>>(keys: &[K]) -> (CuckooTrie<K, u64>, f6
         // `stats` walks the whole list, so look often only near the load in question. The last look
         // before a growth can only understate the load.
         let per_key = table.nodes.div_ceil(index.len().max(1)) + 1;
-        let room = (table.slots * 87 / 100).saturating_sub(table.nodes);
-        let step = (room / per_key).max(table.slots / 200).clamp(1, rest.len());
+        let room = (table.slots * 85 / 100).saturating_sub(table.nodes);
+        let step = (room / per_key).max(table.slots / 500).clamp(1, rest.len());
         let (now, later) = rest.split_at(step);
         now.iter().for_each(|key| drop(index.insert(key, 0)));
         let before = std::mem::replace(&mut table, index.stats().search);

@@ -56,6 +56,12 @@ impl Link {
         Self(parent << LINK_COLOUR_SHIFT | (symbol + 1) << LINK_SHIFT)
     }
 
+    /// The last symbol of a fork's child.
+    #[inline(always)]
+    pub fn symbol(self) -> Symbol {
+        (self.0 >> LINK_SHIFT & 63) - 1
+    }
+
     /// Of the root, or the node on which a jump lands: its own colour.
     #[inline(always)]
     pub fn landing(own: Colour) -> Self {
@@ -98,6 +104,17 @@ impl Header {
     }
 
     #[inline(always)]
+    pub fn is_jump(self) -> bool {
+        self.0 >> KIND_SHIFT & 3 == JUMP
+    }
+
+    /// Whether it is a node that searches pass through, in the bucket that they try first.
+    #[inline(always)]
+    pub fn is_inner_at_home(self) -> bool {
+        self.0 >> KIND_SHIFT & 3 != LEAF && self.side() == 0
+    }
+
+    #[inline(always)]
     pub fn tag(self) -> u16 {
         self.0 as u16
     }
@@ -119,11 +136,6 @@ impl Header {
     }
 
     #[inline(always)]
-    pub fn is_at(self, place: u64, side: usize) -> bool {
-        self.0 & PLACE_MASK == Self::at(place, side) && !self.is_free()
-    }
-
-    #[inline(always)]
     pub fn is_named(self, name: Name) -> bool {
         self.0 & NAME_MASK == name.0
     }
@@ -138,6 +150,11 @@ impl Name {
     pub fn new(place: u64, side: usize, link: Link) -> Self {
         Self(Header::at(place, side) | link.0)
     }
+}
+
+#[inline(always)]
+fn jump_in(word: u64) -> (Label, Colour) {
+    (Label(word & !(7 << LANDING_SHIFT)), word as Colour >> LANDING_SHIFT & 7)
 }
 
 /// A copy of a slot.
@@ -182,10 +199,10 @@ impl Entry {
         let address = self.word & ((1 << TOKEN_BITS) - 1);
         let token = Token::from_ptr(ptr::with_exposed_provenance_mut(address as usize));
         match (self.header.0 >> KIND_SHIFT & 3, token) {
-            (JUMP, _) => Body::Jump {
-                label: Label(self.word & !(7 << LANDING_SHIFT)),
-                landing: self.word as Colour >> LANDING_SHIFT & 7,
-            },
+            (JUMP, _) => {
+                let (label, landing) = jump_in(self.word);
+                Body::Jump { label, landing }
+            }
             (LEAF, Some(token)) => Body::Leaf(token),
             (_, max) => {
                 let groups = u64::from(self.rest) << (64 - TOKEN_BITS) | self.word >> TOKEN_BITS;
@@ -215,10 +232,41 @@ impl Bucket {
         self.headers.matching(NAME_MASK, name.0)
     }
 
+    /// The slot of the node that has this place, side and link.
+    #[inline(always)]
+    pub fn slot_of(&self, place: u64, side: usize, link: Link) -> Option<usize> {
+        let slots = self.named(Name::new(place, side, link));
+        (slots != 0).then(|| slots.trailing_zeros() as usize % SLOTS)
+    }
+
+    /// A bit for the colour of each node that has this place and side.
+    #[inline(always)]
+    pub fn colours_at(&self, place: u64, side: usize) -> u32 {
+        let slots = self.slots_among(self.headers.matching(PLACE_MASK, Header::at(place, side)));
+        slots.fold(0, |colours, slot| colours | 1 << self.header(slot).colour())
+    }
+
     /// A bit for each free slot.
     #[inline(always)]
     pub fn free_slots(&self) -> u32 {
         self.headers.matching(u32::MAX, 0)
+    }
+
+    /// The slots of the nodes for which this is the bucket on `side`.
+    #[inline(always)]
+    pub fn slots_on(&self, side: usize) -> impl Iterator<Item = usize> {
+        self.slots_among(self.headers.matching(1 << SIDE_SHIFT, Header::at(0, side)))
+    }
+
+    /// The slots that are in use and have a bit in `slots`.
+    #[inline(always)]
+    fn slots_among(&self, mut slots: u32) -> impl Iterator<Item = usize> {
+        slots &= !self.free_slots();
+        std::iter::from_fn(move || {
+            let slot = (slots != 0).then(|| slots.trailing_zeros() as usize % SLOTS);
+            slots &= slots.wrapping_sub(1);
+            slot
+        })
     }
 
     #[inline(always)]
@@ -237,6 +285,12 @@ impl Bucket {
     pub fn get(&self, slot: usize) -> Entry {
         let (word, rest) = (self.words[slot].load(Relaxed), self.rests[slot].load(Relaxed));
         Entry { header: self.header(slot), word, rest }
+    }
+
+    /// The label and the landing colour of a slot, if it holds a jump. Otherwise nonsense.
+    #[inline(always)]
+    pub fn as_jump(&self, slot: usize) -> (Label, Colour) {
+        jump_in(self.words[slot].load(Relaxed))
     }
 
     /// The node in `slot` and a version at which it was there, if it still has this header.

@@ -53,6 +53,7 @@ impl<'g> Change<'g> {
     }
 
     /// The version at which this change locked `bucket`, if it did.
+    #[inline(never)]
     fn locked_at(&mut self, bucket: &Bucket) -> Option<Version> {
         if self.locks.len() <= FEW_LOCKS {
             return self.locks.iter().find(|lock| ptr::eq(lock.0, bucket)).map(|lock| lock.1);
@@ -63,7 +64,7 @@ impl<'g> Change<'g> {
     }
 
     /// Makes sure that `bucket` is held, and gives the version that it had before.
-    #[inline]
+    #[inline(always)]
     fn lock(&mut self, bucket: &'g Bucket) -> Result<Version, Conflict> {
         let version = bucket.latch.peek();
         if !version.is_free() {
@@ -80,16 +81,13 @@ impl<'g> Change<'g> {
     }
 
     /// Adds a node, and gives its colour. Without a link, it is for a jump to land on.
+    #[inline(always)]
     pub fn add(&mut self, hash: u64, link: Option<Link>, body: Body) -> Result<Colour, Failure> {
         let (bucket, slot, side) = self.vacancy(hash)?;
         let places = self.table.hasher().places(hash);
-        let mut taken = 0_u32;
-        for (side, place) in places.into_iter().enumerate() {
-            let bucket = self.table.bucket_at(place);
-            for header in (0..SLOTS).map(|slot| bucket.header(slot)) {
-                taken |= u32::from(header.is_at(place, side)) << header.colour();
-            }
-        }
+        let colours =
+            |side: usize| self.table.bucket_at(places[side]).colours_at(places[side], side);
+        let taken = colours(0) | colours(1);
         // One of the eight slots is free, so one of the eight colours is.
         let colour = taken.trailing_ones();
         let link = link.unwrap_or(Link::landing(colour));
@@ -106,22 +104,23 @@ impl<'g> Change<'g> {
     }
 
     /// Locks both buckets of a hash. Gives a free slot in one, and which side that is.
-    #[inline]
+    #[inline(always)]
     fn vacancy(&mut self, hash: u64) -> Result<(&'g Bucket, usize, usize), Failure> {
         let [near, far] = self.table.hasher().places(hash);
         let buckets = [self.table.bucket_at(near), self.table.bucket_at(far)];
         self.lock(buckets[0])?;
         self.lock(buckets[1])?;
-        // Slots tend to fill from the lowest, so the lower free slot suggests the emptier bucket.
+        // Searches try the first bucket first.
         let side = match (buckets[0].free_slots(), buckets[1].free_slots()) {
             (0, 0) => self.make_room([self.table.index_of(near), self.table.index_of(far)])?,
-            (first, second) => usize::from(second.trailing_zeros() < first.trailing_zeros()),
+            (first, _) => usize::from(first == 0),
         };
         Ok((buckets[side], buckets[side].free_slot().ok_or(Conflict)?, side))
     }
 
     /// Frees a slot in one of two full buckets, and says in which. It searches breadth first,
-    /// without locks, for the shortest chain of relocations.
+    /// without locks, for the shortest chain of relocations. Of equal chains it takes one that
+    /// leaves inner nodes in their first buckets.
     #[inline(never)]
     fn make_room(&mut self, full: [usize; 2]) -> Result<usize, Failure> {
         /// A bucket, to which the node in `slot` of the bucket at `from` in the queue could move.
@@ -146,13 +145,20 @@ impl<'g> Change<'g> {
                 None => {
                     let parents = expanded..reached.min(expanded + 2);
                     expanded = parents.end;
-                    for (from, slot) in parents.flat_map(|from| (0..SLOTS).map(move |s| (from, s)))
-                    {
-                        let other = other_place(table, queue[from].index, slot);
-                        let index = other.map(|(place, _)| table.index_of(place));
-                        if let Some(index) = index.filter(|index| !full.contains(index)) {
-                            prefetch(&table.buckets()[index]);
-                            queue.push(Hop { index, from, slot });
+                    let mut front = queue.len();
+                    for from in parents {
+                        let source = queue[from].index;
+                        for slot in 0..SLOTS {
+                            let other = other_place(table, source, slot);
+                            let index = other.map(|(place, _)| table.index_of(place));
+                            if let Some(index) = index.filter(|index| !full.contains(index)) {
+                                prefetch(&table.buckets()[index]);
+                                let back = queue.len();
+                                queue.push(Hop { index, from, slot });
+                                queue.swap(front, back);
+                                let header = table.buckets()[source].header(slot);
+                                front += usize::from(!header.is_inner_at_home());
+                            }
                         }
                     }
                 }

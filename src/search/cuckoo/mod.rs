@@ -6,13 +6,14 @@
 //! - Writers pass the gate side by side and lock buckets. The table is replaced only while the gate
 //!   is closed. Readers take no notice of the gate unless they keep losing to writers.
 //!
-//! `descent` and `path` read, `write` changes the trie through `change`, and `resize` and `rebuild`
-//! replace the table.
+//! `descent` and `path` read, `handover` leads from a search to an insertion, `write` changes the
+//! trie through `change`, and `resize` and `rebuild` replace the table.
 
 mod bucket;
 mod change;
 mod check;
 mod descent;
+mod handover;
 mod hash;
 mod path;
 mod rebuild;
@@ -27,7 +28,7 @@ mod write;
 use std::marker::PhantomData;
 
 use change::Failure;
-use descent::{Descent, Notes, Step};
+use descent::{Descent, Notes, Pace, Root, Step, Trail};
 use hash::Hasher;
 use path::Path;
 use stash::Stash;
@@ -44,10 +45,11 @@ use crate::sync::shim::{AtomicBool, AtomicPtr, AtomicU8, AtomicUsize, Ordering::
 use crate::sync::vector::with_bit_instructions;
 use crate::sync::{Backoff, Gate, OPTIMISTIC_TRIES, Olc, Rcu};
 
-/// A lone seek keeps several prefixes on their way from memory, at two lines each.
-type Lone<'k> = Descent<'k, 4, 2>;
-/// In a batch, the other keys fill the wait.
-type Batched<'k> = Descent<'k, 2, 2>;
+const FOR_BYTES: Pace = Pace { lead: 2, burst: 14 };
+/// A word's path is so short that one burst nearly always covers it.
+const FOR_WORDS: Pace = Pace { lead: 1, burst: 7 };
+/// A batch makes its bursts of one node for each key.
+const IN_BATCH: Pace = Pace { lead: 1, burst: 0 };
 
 /// The Cuckoo Trie: a trie whose nodes are found by hashing the key's prefixes, so that the cache
 /// misses of one search overlap.
@@ -136,7 +138,7 @@ impl<Sh> Trie<Sh> {
     #[inline(always)]
     unsafe fn write<'g>(
         &'g self,
-        token: Token,
+        (token, is_new): (Token, bool),
         (arena, guard): (&Arena, &'g Guard),
         change: impl Fn(&Writer<'_, 'g>) -> Result<isize, Failure>,
     ) -> Result<(), (Table<'g>, usize)> {
@@ -144,7 +146,7 @@ impl<Sh> Trie<Sh> {
             let table = self.table(guard);
             let mut path = Path::new();
             // SAFETY: the caller's promise.
-            let writer = unsafe { Writer::trace(table, token, &mut path) }.ok()?;
+            let writer = unsafe { Writer::trace(table, (token, is_new), &mut path) }.ok()?;
             match change(&writer) {
                 Ok(growth) => Some(Ok(self.gate.count(growth, resize::report_batch(table)))),
                 Err(Failure::NoRoom(wanted)) => Some(Err((table, wanted))),
@@ -158,6 +160,33 @@ impl<Sh> Trie<Sh> {
     }
 }
 
+impl<Sh: Shape> Trie<Sh> {
+    /// Goes down the fast way, and has `conclude` make a hint of the trail.
+    #[inline(always)]
+    fn descend<'g>(
+        &'g self,
+        key: &[u8],
+        guard: &'g Guard,
+        conclude: impl FnOnce(Table<'g>, &Trail) -> Option<Token>,
+    ) -> Token {
+        let table = self.table(guard);
+        let hint = with_bit_instructions(
+            #[inline(always)]
+            move || {
+                // A length known at compile time spares the word shape some arithmetic.
+                let (key, pace) =
+                    if Sh::IS_WORD { (key.get(..WORD_LEN)?, FOR_WORDS) } else { (key, FOR_BYTES) };
+                let root = &Root::of(table)?;
+                let notes = &mut Notes::new(table, root);
+                let mut descent = Descent::start((table, root), key, pace, notes);
+                while let Step::Down = descent.step(table, pace, notes).ok()? {}
+                conclude(table, &notes.trail)
+            },
+        );
+        self.settle_on(hint, key, guard)
+    }
+}
+
 // SAFETY: a token other than the head comes from the stash, under its lock, or from a validated read
 // of a table that was current during the call. `remove` takes the token out of the stash, or else
 // out of its leaf and every maximum of the current table, and no writer copies a token from a node
@@ -167,9 +196,9 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
 
     unsafe fn new(head: Token, arena: &Arena, settings: &Settings) -> Self {
         let hasher = Hasher::new(resize::FEWEST_BUCKETS, settings.seed, settings.hash_mask);
-        let table = Table::new(resize::FEWEST_BUCKETS, hasher, arena);
-        table.plant_root();
         let gate = Gate::default();
+        let table = Table::new(resize::FEWEST_BUCKETS, hasher, arena, &gate.chores);
+        table.plant_root();
         gate.count(1, 0);
         Self {
             table: AtomicPtr::new(table.as_ptr()),
@@ -187,49 +216,62 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
 
     #[inline]
     fn seek(&self, key: &[u8], guard: &Guard) -> Token {
-        let table = self.table(guard);
-        let hint = with_bit_instructions(
-            #[inline(always)]
-            move || {
-                // A length known at compile time spares the word shape some arithmetic.
-                let key = if Sh::IS_WORD { key.get(..WORD_LEN)? } else { key };
-                let notes = &mut Notes::default();
-                let mut descent = Lone::start(table, key, notes);
-                loop {
-                    if let Step::Arrived(hint) = descent.step(table, notes) {
-                        return hint;
-                    }
-                }
-            },
-        );
-        self.settle_on(hint, key, guard)
+        self.descend(key, guard, |table, trail| trail.hint(table, key))
+    }
+
+    #[inline]
+    fn seek_with_neighbours(&self, key: &[u8], guard: &Guard, nearby: impl Fn(Token)) -> Token {
+        self.descend(key, guard, |table, trail| handover::prepare(table, trail, key, nearby))
     }
 
     #[inline]
     fn seek_many(&self, keys: &[&[u8]], guard: &Guard, mut found: impl FnMut(usize, Token)) {
         let table = self.table(guard);
-        let mut notes: [Notes; BATCH] = Default::default();
-        let mut descents: [_; BATCH] = std::array::from_fn(|index| {
-            let key = keys.get(index)?;
-            Some(Batched::start(table, key, &mut notes[index]))
-        });
-        let mut under_way = keys.len().min(BATCH);
-        while under_way > 0 {
-            for (index, (descent, notes)) in descents.iter_mut().zip(&mut notes).enumerate() {
-                if let Some(going) = descent
-                    && let Step::Arrived(hint) = going.step(table, notes)
-                {
-                    found(index, self.settle_on(hint, keys[index], guard));
-                    *descent = None;
-                    under_way -= 1;
+        let mut report =
+            |index: usize, hint| found(index, self.settle_on(hint, keys[index], guard));
+        let Some(root) = &Root::of(table) else {
+            return (0..keys.len()).for_each(|index| report(index, None));
+        };
+        let mut notes: [_; BATCH] = std::array::from_fn(|_| Notes::new(table, root));
+        with_bit_instructions(
+            #[inline(always)]
+            || {
+                let mut descents: [_; BATCH] = std::array::from_fn(|index| {
+                    Some(Descent::start(
+                        (table, root),
+                        keys.get(index)?,
+                        IN_BATCH,
+                        &mut notes[index],
+                    ))
+                });
+                let mut under_way = keys.len().min(BATCH);
+                let mut wanted = [0; BATCH];
+                while under_way > 0 {
+                    wanted.iter().for_each(|&hash| table.prefetch_at(hash));
+                    for (index, (descent, notes)) in descents.iter_mut().zip(&mut notes).enumerate()
+                    {
+                        let Some(going) = descent else { continue };
+                        let hint = match going.step(table, IN_BATCH, notes) {
+                            Ok(Step::Down) => {
+                                wanted[index] = going.next_hash(notes);
+                                continue;
+                            }
+                            Ok(Step::Arrived) => notes.trail.hint(table, keys[index]),
+                            Err(_) => None,
+                        };
+                        report(index, hint);
+                        *descent = None;
+                        under_way -= 1;
+                    }
                 }
-            }
-        }
+            },
+        );
     }
 
     unsafe fn insert(&self, token: Token, arena: &Arena, guard: &Guard) {
         // SAFETY: the node is not retired before its removal, which follows this call.
-        let attempt = || unsafe { self.write(token, (arena, guard), |writer| writer.insert()) };
+        let attempt =
+            || unsafe { self.write((token, true), (arena, guard), |writer| writer.insert()) };
         if !(bucket::fits(token) && self.with_room(attempt, arena, guard)) {
             // SAFETY: the caller's promise.
             unsafe { self.stash.insert(token) }
@@ -246,13 +288,17 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
             Ok(0)
         };
         // SAFETY: the node is not retired before this call returns.
-        let outcome = unsafe { self.write(token, (arena, guard), remove) };
+        let outcome = unsafe { self.write((token, false), (arena, guard), remove) };
         debug_assert!(outcome.is_ok(), "a removal adds no node");
     }
 
+    fn bytes_outside_arena(&self) -> usize {
+        self.stash.bytes()
+    }
+
     fn occupancy(&self, guard: &Guard) -> Occupancy {
-        let nodes = self.gate.nodes();
-        Occupancy { nodes, slots: self.table(guard).slots(), filled: nodes }
+        let filled = self.gate.nodes();
+        Occupancy { nodes: filled + self.stash.len(), slots: self.table(guard).slots(), filled }
     }
 
     fn check(&self, guard: &Guard) -> Result<Census, InvariantError> {

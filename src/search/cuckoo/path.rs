@@ -14,6 +14,15 @@ use crate::sync::vector::with_bit_instructions;
 
 pub type Path<'g> = SmallVec<[Visit<'g>; 48]>;
 
+impl Visit<'_> {
+    /// Whether this node of the key's path has a child to the right of that path, so that its
+    /// maximum, and those above, do not depend on what is under the path.
+    #[inline(always)]
+    pub fn branches_right_of(&self, key: Symbols<'_>) -> bool {
+        matches!(self.body(), Body::Fork { children, .. } if children.last() != Some(key.at(self.depth)))
+    }
+}
+
 impl<'g> Table<'g> {
     /// Follows `key` from the root as far as it leads. Gives the last node, and adds the others to
     /// `above`.

@@ -2,10 +2,22 @@
 //!
 //! The old table is only read, so its readers go on.
 
-use super::bucket::{Body, Colour, Link, SLOTS};
+use std::ops::Range;
+
+use super::bucket::{Body, Colour, Entry, Link, SLOTS};
 use super::change::{Change, Failure};
 use super::symbols::SymbolSet;
 use super::table::{Locator, Table, Visit};
+use crate::sync::shim::{AtomicBool, Mutex, Ordering::Relaxed, lock};
+use crate::sync::{Backoff, Chores};
+
+/// How many buckets a thread copies at a time.
+const PIECE: usize = 2048;
+/// How many nodes ahead of the one being placed have their buckets prefetched.
+const LEAD: usize = 12;
+
+/// A node without a place, and its hash.
+type Homeless = (u64, Entry);
 
 impl<'g> Table<'g> {
     /// Gives an empty table a root without children.
@@ -21,28 +33,75 @@ impl<'g> Table<'g> {
         Ok(colour)
     }
 
-    /// Copies a table that has the same hasher. Buckets cover places in order, so this streams
-    /// through both tables, and only the few nodes that find their bucket full take a detour.
-    pub fn copy_from(self, old: Table<'_>) -> Result<(), Failure> {
+    /// Copies a table that has the same hasher. The nodes that were in their first buckets go first
+    /// and mostly stay so. The others then get a new chance of theirs.
+    pub fn copy_from(self, old: Table<'_>, chores: &Chores) -> Result<(), Failure> {
+        let (overflow, is_full) = (Mutex::new(Vec::new()), AtomicBool::new(false));
+        chores.share_out(self.buckets().len(), PIECE, |piece| {
+            let homeless = self.stream_from(old, piece);
+            lock(&overflow).extend(homeless);
+        });
+        self.house(&lock(&overflow))?;
+        chores.share_out(old.buckets().len(), PIECE, |piece| {
+            let mut displaced = Vec::with_capacity(piece.len());
+            for (bucket, index) in old.buckets()[piece.clone()].iter().zip(piece) {
+                let entries = bucket.slots_on(1).map(|slot| bucket.get(slot));
+                displaced.extend(entries.map(|entry| (old.hash_of(index, entry.header), entry)));
+            }
+            if self.house(&displaced).is_err() {
+                is_full.store(true, Relaxed);
+            }
+        });
+        if is_full.load(Relaxed) { Err(Failure::NoRoom(0)) } else { Ok(()) }
+    }
+
+    /// Fills a piece of this table, which no other thread touches, with the nodes that were in their
+    /// first buckets. Buckets cover places in order, so this streams through both tables. Gives the
+    /// nodes that did not fit.
+    fn stream_from(self, old: Table<'_>, piece: Range<usize>) -> Vec<Homeless> {
+        let (old_len, len) = (old.buckets().len(), self.buckets().len());
+        let scaled = |index: usize| (index as u128 * old_len as u128 / len as u128) as usize;
         let mut homeless = Vec::new();
-        for (index, bucket) in old.buckets().iter().enumerate() {
-            for entry in (0..SLOTS).map(|slot| bucket.get(slot)) {
-                if entry.header.is_free() {
+        for index in scaled(piece.start)..old_len.min(scaled(piece.end) + 1) {
+            let bucket = &old.buckets()[index];
+            for entry in bucket.slots_on(0).map(|slot| bucket.get(slot)) {
+                let hash = old.place_of(index, entry.header);
+                if !piece.contains(&self.index_of(hash)) {
                     continue;
                 }
-                let target = self.bucket_at(old.place_of(index, entry.header));
+                let target = self.bucket_at(hash);
                 // Slots fill in order. A vector load would stall on the headers just stored.
                 let filled = (0..SLOTS).filter(|&slot| !target.header(slot).is_free()).count();
                 if filled < SLOTS {
                     target.set(filled, entry);
                 } else {
-                    homeless.push((old.hash_of(index, entry.header), entry));
+                    homeless.push((hash, entry));
                 }
             }
         }
-        for (number, &(hash, entry)) in homeless.iter().enumerate() {
-            homeless.get(number + 4).inspect(|later| self.prefetch(later.0));
-            Change::new(self, 1).adopt(hash, entry)?;
+        homeless
+    }
+
+    /// Places nodes, beside other threads that do the same.
+    fn house(self, nodes: &[Homeless]) -> Result<(), Failure> {
+        for (number, &(hash, entry)) in nodes.iter().enumerate() {
+            nodes.get(number + LEAD).inspect(|later| self.prefetch(later.0));
+            let first = self.bucket_at(hash);
+            if first.free_slots() != 0
+                && let Some(_held) = first.latch.lock()
+                && let Some(slot) = first.free_slot()
+            {
+                first.set(slot, entry.at(hash, 0));
+                continue;
+            }
+            let backoff = Backoff::new();
+            loop {
+                let outcome = Change::new(self, 1).adopt(hash, entry);
+                match outcome {
+                    Err(Failure::Conflict) => backoff.wait(),
+                    _ => break outcome?,
+                }
+            }
         }
         Ok(())
     }

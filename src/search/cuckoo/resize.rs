@@ -13,11 +13,11 @@ use crate::sync::shim::Ordering::{Relaxed, Release};
 pub const FEWEST_BUCKETS: usize = if cfg!(loom) { 2 } else { 8 };
 
 /// The load, in percent, at which a table grows. It could hold more, but relocations get long.
-const CROWDED: usize = 88;
+const CROWDED: usize = 86;
 /// The load below which a table shrinks.
 const SPARSE: usize = 25;
-/// The load of a new table: growth from [`CROWDED`] is by half.
-const FRESH: usize = 59;
+/// The load of a new table: growth from [`CROWDED`] is by three fifths.
+const FRESH: usize = 54;
 /// Below this load a table without room is badly hashed, rather than full.
 const UNLUCKY: usize = 50;
 /// How many new seeds in a row a table gets, and how many tables one rebuild tries.
@@ -119,14 +119,15 @@ impl<Sh> Trie<Sh> {
         arena: &Arena,
         guard: &Guard,
     ) -> bool {
-        let mut hasher = *old.hasher();
+        let (mut hasher, chores) = (*old.hasher(), &self.gate.chores);
         for attempt in 0..=SEEDS {
             let keeps_hasher = attempt == 0 && may_keep_hasher && hasher.suits(buckets);
             if !keeps_hasher {
                 hasher = Hasher::new(buckets, hasher.next_seed(), self.hash_mask);
             }
-            let new = Table::new(buckets, hasher, arena);
-            let filled = if keeps_hasher { new.copy_from(old) } else { new.rehash_from(old) };
+            let new = Table::new(buckets, hasher, arena, chores);
+            let filled =
+                if keeps_hasher { new.copy_from(old, chores) } else { new.rehash_from(old) };
             if filled.is_ok() {
                 // Release pairs with the Acquire in `Trie::table`.
                 self.table.store(new.as_ptr(), Release);

@@ -67,6 +67,15 @@ impl Stash {
         tokens.range::<[u8], _>((Unbounded, Included(key))).next_back().map(|stashed| stashed.0)
     }
 
+    pub fn len(&self) -> usize {
+        if self.is_in_use() { lock(&self.tokens).len() } else { 0 }
+    }
+
+    /// An estimate: the set's nodes are about half full.
+    pub fn bytes(&self) -> usize {
+        2 * self.len() * size_of::<Stashed>()
+    }
+
     pub fn tokens(&self) -> Vec<Token> {
         lock(&self.tokens).iter().map(|stashed| stashed.0).collect()
     }

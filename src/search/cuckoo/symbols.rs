@@ -53,11 +53,12 @@ impl<'k> Symbols<'k> {
         Label::new(self.window(depth), len)
     }
 
-    /// Whether the key goes on with `label`, which is not empty, from `depth`.
+    /// Whether the key goes on with `label`, which is not empty, from `depth`. A torn label gets
+    /// either answer.
     #[inline(always)]
     pub fn follows(self, depth: usize, label: Label) -> bool {
-        let differs = (self.window(depth) ^ label.0) >> (64 - label.len() * GROUP_BITS);
-        differs == 0 && depth + label.len() <= self.groups
+        let equal_bits = ((self.window(depth) ^ label.0) | 1).leading_zeros() as usize;
+        equal_bits >= label.len() * GROUP_BITS && depth + label.len() <= self.groups
     }
 
     /// How many symbols of `label`, which it does not follow, the key repeats from `depth` on.
@@ -66,7 +67,7 @@ impl<'k> Symbols<'k> {
         (equal_bits / GROUP_BITS).min(self.groups - depth)
     }
 
-    /// How many leading symbols two different keys share.
+    /// How many leading symbols, [`END`] aside, two keys share.
     pub fn shared_with(self, other: Self) -> usize {
         let bytes = common_prefix(self.bytes, other.bytes);
         let differs = word_at(self.bytes, bytes) ^ word_at(other.bytes, bytes);
@@ -154,6 +155,12 @@ impl SymbolSet {
     #[inline(always)]
     pub fn below(self, symbol: Symbol) -> Self {
         Self(self.0 & ((1 << symbol) - 1))
+    }
+
+    #[inline(always)]
+    pub fn first_above(self, symbol: Symbol) -> Option<Symbol> {
+        let above = self.0 >> (symbol + 1);
+        (above != 0).then(|| symbol + 1 + above.trailing_zeros())
     }
 
     #[inline(always)]

@@ -12,10 +12,13 @@ use super::hash::{Hasher, Spread};
 use super::symbols::{Label, Symbol, group_of};
 use crate::counters::{Event, count};
 use crate::reclaim::{Arena, Block, Guard};
-use crate::sync::Version;
+use crate::sync::shim::{AtomicU64, Ordering::Relaxed, global};
 use crate::sync::vector::prefetch;
+use crate::sync::{Chores, Version};
 
 pub const ROOT_COLOUR: Colour = 0;
+/// The buckets of one huge page, which is best cleared by one thread.
+const PAGE_OF_BUCKETS: usize = 1 << 15;
 
 /// A writer got in the way, so the operation starts again.
 #[derive(Debug)]
@@ -50,6 +53,12 @@ impl Visit<'_> {
         self.entry.header.colour()
     }
 
+    /// Whether its bucket is still as it was read.
+    #[inline(always)]
+    pub fn is_current(&self) -> bool {
+        self.bucket.latch.validate(self.version)
+    }
+
     #[inline(always)]
     pub fn locator(&self) -> Locator {
         Locator { hash: self.hash, link: self.entry.header.link() }
@@ -62,6 +71,7 @@ pub struct Plan {
     hasher: Hasher,
     spread: Spread,
     buckets: usize,
+    serial: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -71,6 +81,9 @@ pub struct Table<'g> {
     memory: PhantomData<&'g Plan>,
 }
 
+// SAFETY: it is a shared reference to a plan that never changes, and to atomics.
+unsafe impl Sync for Table<'_> {}
+
 impl<'g> Table<'g> {
     fn memory(buckets: usize) -> Layout {
         let buckets = Layout::array::<Bucket>(buckets);
@@ -79,15 +92,20 @@ impl<'g> Table<'g> {
     }
 
     /// A table without even a root. The hasher must [suit](Hasher::suits) its size.
-    pub fn new(buckets: usize, hasher: Hasher, arena: &'g Arena) -> Self {
+    pub fn new(buckets: usize, hasher: Hasher, arena: &'g Arena, chores: &Chores) -> Self {
+        global!(TABLES: AtomicU64 = AtomicU64::new(0));
+        let (spread, serial) = (Spread::new(&hasher, buckets), TABLES.fetch_add(1, Relaxed));
         let start = arena.allocate(Self::memory(buckets)).cast::<Plan>();
-        // SAFETY: the block is fresh, and fits the plan and then the buckets, which are as aligned.
-        unsafe {
-            start.write(Plan { hasher, spread: Spread::new(&hasher, buckets), buckets });
-            let first = start.add(1).cast::<Bucket>();
-            (0..buckets).for_each(|index| first.add(index).write(Bucket::default()));
-            Self::from_ptr(start.as_ptr())
-        }
+        // SAFETY: the block is fresh, and starts with room for the plan.
+        unsafe { start.write(Plan { hasher, spread, buckets, serial }) };
+        let table = &Self { start, memory: PhantomData };
+        chores.share_out(buckets, PAGE_OF_BUCKETS, move |piece| {
+            for index in piece {
+                // SAFETY: the buckets follow the plan and are as aligned. No two pieces overlap.
+                unsafe { table.start.add(1).cast::<Bucket>().add(index).write(Bucket::default()) };
+            }
+        });
+        *table
     }
 
     /// # Safety
@@ -129,6 +147,12 @@ impl<'g> Table<'g> {
         &self.plan().hasher
     }
 
+    /// A number that no other table of the process has had.
+    #[inline]
+    pub fn serial(self) -> u64 {
+        self.plan().serial
+    }
+
     pub fn slots(self) -> usize {
         self.buckets().len() * SLOTS
     }
@@ -137,6 +161,12 @@ impl<'g> Table<'g> {
     #[inline(always)]
     pub fn index_of(self, place: u64) -> usize {
         self.plan().spread.bucket(place)
+    }
+
+    /// The number of one of this table's buckets.
+    #[inline(always)]
+    pub fn number_of(self, bucket: &Bucket) -> usize {
+        (std::ptr::from_ref(bucket).addr() - self.buckets().as_ptr().addr()) / size_of::<Bucket>()
     }
 
     #[inline(always)]
@@ -156,32 +186,43 @@ impl<'g> Table<'g> {
         self.hasher().hash_at(self.place_of(index, header), header.side())
     }
 
+    /// Starts to load the bucket that covers `place`.
+    #[inline(always)]
+    pub fn prefetch_at(self, place: u64) {
+        prefetch(self.buckets().as_ptr().wrapping_add(self.index_of(place)));
+    }
+
     /// Starts to load both buckets of a hash.
     #[inline(always)]
     pub fn prefetch(self, hash: u64) {
         for place in self.hasher().places(hash) {
-            prefetch(self.buckets().as_ptr().wrapping_add(self.index_of(place)));
+            self.prefetch_at(place);
         }
+    }
+
+    /// Where a node is, if it is in its bucket on `side`.
+    #[inline(always)]
+    fn find_on(self, side: usize, locator: Locator) -> Option<(&'g Bucket, usize, Header)> {
+        let place = self.hasher().places(locator.hash)[side];
+        let (bucket, name) = (self.bucket_at(place), Name::new(place, side, locator.link));
+        let slot = bucket.named(name).trailing_zeros() as usize % SLOTS;
+        let header = bucket.header(slot);
+        header.is_named(name).then_some((bucket, slot, header))
     }
 
     /// Where a node is. It may miss one that is being relocated.
     #[inline(always)]
-    pub fn find(self, Locator { hash, link }: Locator) -> Option<(&'g Bucket, usize, Header)> {
-        count(Event::SearchProbe);
-        let [near, far] = self.hasher().places(hash);
-        let first = (self.bucket_at(near), Name::new(near, 0, link));
-        let second = (self.bucket_at(far), Name::new(far, 1, link));
-        let in_first = first.0.named(first.1);
-        let hits = in_first | second.0.named(second.1);
-        let (bucket, name) = std::hint::select_unpredictable(in_first != 0, first, second);
-        let slot = hits.trailing_zeros() as usize % SLOTS;
-        let header = bucket.header(slot);
-        header.is_named(name).then_some((bucket, slot, header))
+    pub fn find(self, locator: Locator) -> Option<(&'g Bucket, usize, Header)> {
+        match self.find_on(0, locator) {
+            None => self.find_on(1, locator),
+            found => found,
+        }
     }
 
     /// Reads a node that should be there. It waits for a writer, so the caller holds no bucket.
     #[inline(always)]
     pub fn visit(self, locator: Locator, depth: usize) -> Result<Visit<'g>, Conflict> {
+        count(Event::SearchProbe);
         let (bucket, slot, header) = self.find(locator).ok_or(Conflict)?;
         let (entry, version) = bucket.read(slot, header).ok_or(Conflict)?;
         Ok(Visit { bucket, version, entry, hash: locator.hash, depth })
@@ -233,8 +274,9 @@ impl<'g> Table<'g> {
         locator: Locator,
         symbols: usize,
     ) -> Result<Visit<'g>, Conflict> {
+        self.prefetch(locator.hash);
         let visit = self.visit(locator, parent.depth + symbols)?;
         // Colours are reused, so the locator means this child only while the parent is unchanged.
-        if parent.bucket.latch.validate(parent.version) { Ok(visit) } else { Err(Conflict) }
+        if parent.is_current() { Ok(visit) } else { Err(Conflict) }
     }
 }

@@ -140,3 +140,93 @@ fn no_maximum_outlives_its_removal() {
     });
     rig.assert_holds(&model, Vec::new());
 }
+
+#[test]
+fn the_statistics_count_the_stash() {
+    let rig = rig(0);
+    let mut model = rig.model();
+    (1..=100).for_each(|number| _ = rig.toggle(bytes(number << 32), &mut model));
+    let (Occupancy { nodes, slots, filled }, stashed) = (occupancy(&rig), rig.layer.stash.tokens());
+    assert!(stashed.len() > 90 && filled <= slots);
+    assert_eq!(nodes, filled + stashed.len());
+    assert!(rig.layer.bytes_outside_arena() >= size_of_val(&stashed[..]));
+}
+
+#[test]
+fn a_new_seed_that_helps_does_not_count_against_the_next() {
+    let (rig, guard) = (rig(u64::MAX), &Guard::new(true));
+    for _ in 0..10 {
+        let unlucky = rig.layer.table(guard);
+        let is_replaced = || rig.layer.table(guard).serial() != unlucky.serial();
+        let attempt = || if is_replaced() { Ok(()) } else { Err((unlucky, 1)) };
+        assert!(rig.layer.with_room(attempt, &rig.arena, guard));
+        assert_eq!(occupancy(&rig).slots, unlucky.slots());
+    }
+}
+
+#[test]
+fn a_table_does_not_shrink_under_the_insertion_that_it_grew_for() {
+    const WANTED: usize = 1000;
+    let (rig, guard) = (rig(u64::MAX), &Guard::new(true));
+    let small = rig.layer.table(guard);
+    let another_writer_reports = || rig.layer.fit(1, &rig.arena, guard);
+    let attempt = || {
+        if rig.layer.table(guard).serial() == small.serial() {
+            return Err((small, WANTED));
+        }
+        another_writer_reports();
+        assert!(occupancy(&rig).slots > WANTED);
+        Ok(())
+    };
+    assert!(rig.layer.with_room(attempt, &rig.arena, guard));
+    another_writer_reports();
+    assert_eq!(occupancy(&rig).slots, small.slots());
+}
+
+/// Between a writer's search and its insertion come other changes, other keys and other tables.
+#[test]
+fn an_insertion_takes_only_a_way_that_still_holds() {
+    for family in 0..FAMILIES {
+        let (rigs, rng) = ([rig(u64::MAX), rig(u64::MAX)], &mut Rng::with_seed(1));
+        let mut models = rigs.each_ref().map(Rig::model);
+        for _ in 0..1500 {
+            let (anchor, side) = (key::<Bytes>(family, rng), rng.usize(..2));
+            rigs[side].layer.seek_with_neighbours(&anchor, &Guard::new(true), |_| ());
+            // A removal leaves the way in place.
+            let next = models[side].range(anchor.clone()..).next().map(|(next, _)| next.clone());
+            if let Some(next) = next.filter(|next| !next.is_empty() && rng.u8(..3) == 0) {
+                rigs[side].toggle(next, &mut models[side]);
+            }
+            let (anchor, side) = match rng.u8(..8) {
+                0 => (key::<Bytes>(family, rng), side),
+                1 => (anchor, 1 - side),
+                _ => (anchor, side),
+            };
+            if !anchor.is_empty() {
+                rigs[side].toggle(anchor, &mut models[side]);
+            }
+        }
+        rigs.iter().zip(&models).for_each(|(rig, model)| rig.assert_holds(model, Vec::new()));
+    }
+}
+
+#[test]
+fn writers_grow_and_shrink_a_large_table_together() {
+    let rig = rig(u64::MAX);
+    let mut model = rig.model();
+    let write = |writer: u64| {
+        let (rng, mut own) = (&mut Rng::with_seed(writer), BTreeMap::new());
+        let anchors: Vec<_> = (0..35_000).map(|_| bytes(rng.u64(1..) << 2 | writer)).collect();
+        for anchor in anchors.iter().chain(&anchors[3000..]) {
+            rig.layer.seek_with_neighbours(anchor, &Guard::new(true), |_| ());
+            rig.toggle(anchor.clone(), &mut own);
+        }
+        own
+    };
+    std::thread::scope(|scope| {
+        let writers = [0, 1, 2].map(|writer| scope.spawn(move || write(writer)));
+        model.extend(writers.into_iter().flat_map(|writer| writer.join().unwrap()));
+    });
+    assert!(!rig.layer.stash.is_in_use());
+    rig.assert_holds(&model, Vec::new());
+}

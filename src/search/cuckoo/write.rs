@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 
 use super::bucket::{Body, Colour, Link};
 use super::change::{Change, Commit, Failure};
+use super::handover;
 use super::path::Path;
 use super::symbols::{Label, Symbol, SymbolSet, Symbols};
 use super::table::{Conflict, Table, Visit};
@@ -23,23 +24,27 @@ pub struct Writer<'a, 'g> {
     table: Table<'g>,
     token: Token,
     key: Symbols<'g>,
-    /// The node where the way ends, and those before it.
+    /// The node where the way ends, and those before it: all, or as many as an insertion needs.
     last: Visit<'g>,
     above: &'a [Visit<'g>],
 }
 
 impl<'a, 'g> Writer<'a, 'g> {
+    /// Finds the token's way. One that `is_new` may take the way that this thread last sought.
+    ///
     /// # Safety
     /// The token's node is not freed during `'g`.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn trace(
         table: Table<'g>,
-        token: Token,
+        (token, is_new): (Token, bool),
         path: &'a mut Path<'g>,
     ) -> Result<Self, Conflict> {
         // SAFETY: the caller's promise.
-        let key = Symbols::of(unsafe { token.anchor() });
-        let last = table.trace(key, path)?;
+        let anchor = unsafe { token.anchor() };
+        let key = Symbols::of(anchor);
+        let handed_over = if is_new { handover::take(table, anchor, path) } else { None };
+        let last = handed_over.map_or_else(|| table.trace(key, path), Ok)?;
         Ok(Self { table, token, key, last, above: path })
     }
 
@@ -185,6 +190,7 @@ impl<'a, 'g> Writer<'a, 'g> {
         Ok(commit.growth)
     }
 
+    #[inline(always)]
     fn add_under(
         &self,
         change: &mut Change<'g>,
@@ -210,9 +216,7 @@ impl<'a, 'g> Writer<'a, 'g> {
         }
         for (index, ancestor) in above.iter().enumerate().rev() {
             change.hold(ancestor)?;
-            if let Body::Fork { children, .. } = ancestor.body()
-                && children.last() != Some(self.key.at(ancestor.depth))
-            {
+            if ancestor.branches_right_of(self.key) {
                 return Ok(&above[index + 1..]);
             }
         }
