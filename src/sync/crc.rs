@@ -1,7 +1,7 @@
 //! Incremental CRC32C: by the processor's instruction where it has one, and otherwise by a table.
 //!
-//! The instruction is written as assembly, so that it is inlined into code that was built for any
-//! x86-64 processor. `--cfg layered_index_portable` picks the table on any target.
+//! On x86-64 the instruction is written as assembly, so that it is inlined into code that was built
+//! for any such processor. `--cfg layered_index_portable` picks the table on any target.
 
 /// The means to compute CRC32C on this machine.
 #[derive(Clone, Copy)]
@@ -93,7 +93,45 @@ mod hardware {
     }
 }
 
-#[cfg(not(all(target_arch = "x86_64", not(any(miri, layered_index_portable)))))]
+#[cfg(all(target_arch = "aarch64", not(any(miri, layered_index_portable))))]
+mod hardware {
+    use std::arch::aarch64::{__crc32cb, __crc32cd};
+
+    /// The proof that the processor has the CRC extension.
+    #[derive(Clone, Copy)]
+    pub struct Instruction(());
+
+    impl Instruction {
+        pub fn detect() -> Option<Self> {
+            std::arch::is_aarch64_feature_detected!("crc").then_some(Self(()))
+        }
+
+        #[inline(always)]
+        pub fn extend(self, state: u32, bytes: &[u8]) -> u32 {
+            // SAFETY: `self` proves that the extension exists.
+            unsafe { feed(state, bytes) }
+        }
+    }
+
+    #[inline]
+    #[target_feature(enable = "crc")]
+    fn feed(mut state: u32, bytes: &[u8]) -> u32 {
+        let (words, rest) = bytes.as_chunks::<8>();
+        for &eight in words {
+            state = __crc32cd(state, u64::from_le_bytes(eight));
+        }
+        for &one in rest {
+            state = __crc32cb(state, one);
+        }
+        state
+    }
+}
+
+#[cfg(any(
+    not(any(target_arch = "x86_64", target_arch = "aarch64")),
+    miri,
+    layered_index_portable
+))]
 mod hardware {
     #[derive(Clone, Copy)]
     pub enum Instruction {}
