@@ -11,7 +11,7 @@ use std::collections::HashSet;
 use super::{BATCH, Census, Layer, Occupancy, Token};
 use crate::InvariantError;
 use crate::error::ensure;
-use crate::reclaim::{Arena, Guard};
+use crate::reclaim::{Arena, Guard, seat_number};
 use crate::settings::Settings;
 use crate::sync::shim::{AtomicBool, AtomicUsize, Ordering::*, fence};
 use crate::sync::{Backoff, Latch, Sharded};
@@ -19,8 +19,11 @@ use crate::sync::{Backoff, Latch, Sharded};
 /// One shard of the reader indicator.
 #[derive(Default)]
 struct Readers {
-    /// Searches under way, by the phase in which they began.
-    inside: [AtomicUsize; 2],
+    /// Searches under way, by the phase in which they began, of the thread whose seat has this
+    /// shard's number. Nobody else writes them.
+    seated: [AtomicUsize; 2],
+    /// The same for threads whose seat has no shard.
+    guests: [AtomicUsize; 2],
     /// Whether a fence has followed the making of this shard.
     is_announced: AtomicBool,
 }
@@ -37,13 +40,21 @@ impl Readers {
 }
 
 /// Counts a reader until it is dropped.
-struct Visit<'a>(&'a AtomicUsize);
+struct Visit<'a> {
+    count: &'a AtomicUsize,
+    is_seated: bool,
+}
 
 impl Drop for Visit<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        // Release pairs with the Acquire in `wait_for_readers`.
-        self.0.fetch_sub(1, Release);
+        // Each Release pairs with the Acquire in `wait_for_readers`.
+        if self.is_seated {
+            // An atomic update would hold up all that follows until the search's last miss is over.
+            self.count.store(self.count.load(Relaxed) - 1, Release);
+        } else {
+            self.count.fetch_sub(1, Release);
+        }
     }
 }
 
@@ -61,15 +72,17 @@ pub struct TwoCopies<L> {
 impl<L: Layer> TwoCopies<L> {
     #[inline(always)]
     fn read<T>(&self, search: impl FnOnce(&L) -> T) -> T {
-        let readers = self.readers.local();
+        let own = seat_number().and_then(|seat| self.readers.numbered(seat));
+        let readers = own.unwrap_or_else(|| self.readers.local());
         if !readers.is_announced.load(Acquire) {
             readers.announce();
         }
-        let count = &readers.inside[usize::from(self.phase.load(Relaxed))];
+        let counts = if own.is_some() { &readers.seated } else { &readers.guests };
+        let count = &counts[usize::from(self.phase.load(Relaxed))];
         // This and the load below pair with the fence in `switch_copies`: the writer sees the
         // count, or else the reader sees the switch.
         count.fetch_add(1, SeqCst);
-        let _visit = Visit(count);
+        let _visit = Visit { count, is_seated: own.is_some() };
         if cfg!(loom) {
             // Loom gives sequential consistency to fences only.
             fence(SeqCst);
@@ -100,8 +113,8 @@ impl<L: Layer> TwoCopies<L> {
 
     fn wait_for_readers(&self, phase: bool) {
         let backoff = Backoff::new();
-        for readers in self.readers.iter() {
-            while readers.inside[usize::from(phase)].load(Acquire) != 0 {
+        for counts in self.readers.iter().flat_map(|shard| [&shard.seated, &shard.guests]) {
+            while counts[usize::from(phase)].load(Acquire) != 0 {
                 backoff.wait();
             }
         }
@@ -206,6 +219,26 @@ mod tests {
                 });
             });
             assert_eq!(layer.check(&guard).unwrap().tokens.len(), 2);
+        });
+    }
+
+    #[test]
+    fn readers_without_a_shard_of_their_own_are_counted_too() {
+        const THREADS: usize = 40;
+        with_layer(|layer, _, _| {
+            let sum = |counts: fn(&Readers) -> &[AtomicUsize; 2]| -> usize {
+                layer.readers.iter().flat_map(counts).map(|count| count.load(Relaxed)).sum()
+            };
+            let inside = || (sum(|shard| &shard.seated), sum(|shard| &shard.guests));
+            let barrier = std::sync::Barrier::new(THREADS + 1);
+            let (seated, guests) = std::thread::scope(|scope| {
+                for _ in 0..THREADS {
+                    scope.spawn(|| layer.read(|_| (barrier.wait(), barrier.wait())));
+                }
+                (barrier.wait(), inside(), barrier.wait()).1
+            });
+            assert!(guests > 0 && seated + guests == THREADS);
+            assert_eq!(inside(), (0, 0));
         });
     }
 
