@@ -4,6 +4,8 @@
 //! anchor never overlap, and a node is reported unlinked before the node that absorbed it can be.
 //! Each step leaves the list readable by those who do not wait for writers.
 
+use smallvec::SmallVec;
+
 use super::{List, RUN};
 use crate::data::{Context, Layout, Node, Probe, Word};
 use crate::key::KeyBuf;
@@ -47,11 +49,11 @@ pub(super) fn key_at<L: Layout>(node: Node<'_, L>, rank: usize) -> KeyBuf {
 /// the middle.
 fn best_cut<L: Layout>(node: Node<'_, L>, eighths: usize) -> usize {
     let middle = node.len() / 2;
-    let reach = (node.len() / 8 * eighths).min(RUN / 2 - 1);
+    let reach = (node.len() / 8 * eighths).min(RUN - 1);
     if reach == 0 {
         return middle;
     }
-    let entries = &mut [L::Entry::default(); RUN][..2 * reach + 2];
+    let entries = &mut SmallVec::<[_; RUN]>::from_elem(L::Entry::default(), 2 * reach + 2)[..];
     L::read(node, middle - reach - 1, entries);
     let common = |pair: &[L::Entry]| match L::head(&pair[0]) ^ L::head(&pair[1]) {
         0 => {
