@@ -24,7 +24,7 @@ use crate::error::ensure;
 use crate::key::KeyBuf;
 use crate::key::shape::Shape;
 use crate::sync::shim::{AtomicBool, AtomicU8, AtomicU64, Ordering::*};
-use crate::sync::vector::{CACHE_LINE, prefetch_lines};
+use crate::sync::vector::{CACHE_LINE, prefetch, prefetch_lines};
 use crate::sync::{InPlace, Olc, Reads};
 
 /// Nodes of 128 entries, kept in the order of a 16-bit hash tag.
@@ -177,8 +177,12 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         while body.tags.get(slot) == tag {
             count(Event::KeyProbe);
             let Entry { key: stored, value } = body.entry(slot);
-            if stored.equals_key(pattern, key, skipped)
-                && (K::Shape::IS_WORD || key.starts_with(Self::prefix(node)))
+            // The prefix is compared while the rest of a long key is on its way.
+            if let Some(record) = stored.record() {
+                prefetch(record.as_ptr());
+            }
+            if (K::Shape::IS_WORD || key.starts_with(Self::prefix(node)))
+                && stored.equals_key(pattern, key, skipped)
             {
                 count(Event::KeyHit);
                 return Some((slot, value));
