@@ -82,11 +82,22 @@ impl<const WORDS: usize> Lanes<WORDS> {
 
 /// The lanes as eight little-endian pairs.
 impl Lanes<2> {
-    /// Sets one pair. Writers must exclude each other.
+    /// Sets one pair, by an atomic update: other writers may change other lanes meanwhile.
     #[inline]
     pub fn set_pair(&self, pair: usize, value: u16) {
-        let (word, shift) = (&self.0[pair / 4], pair % 4 * 16);
-        word.store(word.load(Relaxed) & !(0xFFFF << shift) | u64::from(value) << shift, Relaxed);
+        let shift = pair % 4 * 16;
+        let set = |word| Some(word & !(0xFFFF << shift) | u64::from(value) << shift);
+        _ = self.0[pair / 4].fetch_update(Relaxed, Relaxed, set);
+    }
+
+    /// Changes one lane by an atomic update.
+    #[inline]
+    pub fn update(&self, lane: usize, change: impl Fn(u8) -> u8) {
+        let shift = lane % 8 * 8;
+        let set = |word: u64| {
+            Some(word & !(0xFF << shift) | u64::from(change((word >> shift) as u8)) << shift)
+        };
+        _ = self.0[lane / 8].fetch_update(Relaxed, Relaxed, set);
     }
 
     /// A mask with bit `i` set where pair `i` equals `value`.

@@ -32,7 +32,7 @@ fn probes_grow_with_the_logarithm_of_the_key_length() {
         let keys = keys_with_long_anchors(len);
         let map = Wormhole::<Vec<u8>, u64>::builder().seed(1).build();
         keys.iter().for_each(|key| drop(map.insert(key, 0)));
-        assert!(map.stats().search.nodes >= GROUPS * (len - 2), "the anchors are too short");
+        assert!(map.stats().search.nodes >= GROUPS * (len - 3), "the anchors are too short");
 
         let grown = growth(
             || map.stats().counters,
@@ -44,7 +44,7 @@ fn probes_grow_with_the_logarithm_of_the_key_length() {
         let restarts = grown(|counters| counters.restarts);
         println!("{len:5} {buckets:6.2} {comparisons:6.3} {restarts:3}");
 
-        // A probe for each bit of the length, at most one for a sibling, and a few overflows.
+        // A probe for each bit of the length, and a few overflows.
         let bits = f64::from(power);
         assert!((bits..bits + 2.0).contains(&buckets), "{buckets} probes at {len} bytes");
         assert!(comparisons < 1.01, "{comparisons} key comparisons at {len} bytes");

@@ -1,64 +1,55 @@
 //! The trie's self-check: a walk in anchor order, with a stack of its own.
 
-use super::search::Match;
 use super::{Trie, spelling};
 use crate::InvariantError;
 use crate::error::ensure;
 use crate::key::shape::Shape;
 use crate::reclaim::Guard;
 use crate::search::{Census, Token};
-use crate::sync::shim::Ordering::Relaxed;
-
-/// A node whose subtree is being walked.
-struct Open<'g> {
-    at: Match<'g>,
-    /// How many anchors came before the subtree.
-    anchors_before: usize,
-    next_child: usize,
-}
 
 impl<Sh: Shape> Trie<Sh> {
-    /// For the holder of the lock.
+    /// For the thread that has closed the gate.
     pub(super) fn census(&self, guard: &Guard) -> Result<Census, InvariantError> {
         let view = self.view(guard);
-        let (mut tokens, mut prefix) = (Vec::<Token>::new(), Vec::new());
-        let (mut stack, mut visited, mut longest) = (Vec::new(), 0, 0_usize);
-        let mut entering = view.known(&prefix, view.hasher.seed);
+        // SAFETY: each token is read from a node under the guard.
+        let anchor_of = |token: Token| spelling::<Sh>(unsafe { token.anchor() });
+        let (mut tokens, mut prefix) = (Vec::new(), Vec::new());
+        let (mut stack, mut visited) = (Vec::new(), 0);
+        let mut entering = Some((view.table.root(view.hasher.seed), None));
         loop {
-            if let Some(at) = entering.take() {
-                stack.push(Open { at, anchors_before: tokens.len(), next_child: 0 });
-                let floor = at.node.floor.get();
-                if at.node.is_anchor() {
-                    // SAFETY: the token is in the trie, which is locked.
-                    let anchor = spelling::<Sh>(unsafe { floor.anchor() });
-                    ensure!(anchor == prefix, "the anchor {anchor:?} is at the wrong trie node");
+            if let Some((node, rightmost)) = entering.take() {
+                let floor = node.token(0);
+                if anchor_of(floor) == prefix {
                     tokens.push(floor);
                 }
                 ensure!(tokens.last() == Some(&floor), "a trie node has the wrong floor");
-                let copy_is_right = at.len > self.longest_copy || at.node.prefix() == prefix;
+                let copy_is_right = node.len() > self.longest_copy || node.spells(&prefix);
                 ensure!(copy_is_right, "a trie node has the wrong prefix");
-                (visited, longest) = (visited + 1, longest.max(at.len));
+                let is_in_reach = node.len() < (2 * view.longest_step).max(1);
+                ensure!(is_in_reach, "the trie's searches start at too short a length");
+                stack.push((node, node.children_after(0), rightmost));
+                visited += 1;
             }
-            let Some(open) = stack.last_mut() else { break };
-            let node = open.at.node;
-            if let Some(byte) = node.children().first_from(open.next_child) {
-                open.next_child = usize::from(byte) + 1;
-                prefix.push(byte);
-                entering = view.known(&prefix, view.hasher.extend(open.at.crc, &[byte]));
-                ensure!(entering.is_some(), "a trie node's child is not in the table");
-            } else {
-                let below = &tokens[open.anchors_before..];
-                let ends = [node.leftmost.get(), node.rightmost.get()];
-                let agree = below.first() == Some(&ends[0]) && below.last() == Some(&ends[1]);
-                ensure!(agree, "a trie node has the wrong leftmost or rightmost");
+            let Some((node, children, rightmost)) = stack.last_mut() else { break };
+            prefix.truncate(node.len());
+            let Some((byte, token)) = children.next() else {
+                let agrees = rightmost.is_none_or(|token| tokens.last() == Some(&token));
+                ensure!(agrees, "a trie node has the wrong rightmost for a child");
                 stack.pop();
-                prefix.pop();
+                continue;
+            };
+            ensure!(node.token(node.slot(byte)) == token, "a trie node's children are unordered");
+            prefix.push(byte);
+            if anchor_of(token) == prefix {
+                tokens.push(token);
+            } else {
+                let child = view.table.known(&prefix, view.hasher.extend(node.crc(), &[byte]));
+                ensure!(child.is_some(), "a trie node's child is not in the table");
+                entering = child.map(|child| (child, Some(token)));
             }
         }
-        let counts = [view.table.nodes().count(), self.ledger.nodes.load(Relaxed)];
-        ensure!(counts == [visited - 1; 2], "the trie's table holds a stray node");
-        let step = longest.checked_ilog2().map_or(0, |power| 1 << power);
-        ensure!(view.longest_step == step, "the trie's searches start at the wrong length");
+        let counts = [view.table.nodes().count(), self.nodes()];
+        ensure!(counts == [visited; 2], "the trie's table holds a stray node");
         Ok(Census { tokens, blocks: visited + 1 })
     }
 }

@@ -1,10 +1,11 @@
 //! Wormhole's MetaTrie: a byte-wise trie of the anchors, whose nodes are found by hashing.
 //!
-//! - There is one node for each distinct prefix of an anchor. All but the root are in the table.
-//! - Writers take turns under one lock. Readers take none, and check what they read: the node that
-//!   they end at must have a prefix of the key, and no child for its next byte.
-//! - A token leaves every node before its removal returns, and a node leaves the table before it is
-//!   retired. So whatever a reader meets was in the trie during its call.
+//! - The table has the root, and one node for each other prefix that an anchor extends. An anchor
+//!   that none extends is only a child in its parent.
+//! - Writers pass the gate side by side and lock the nodes that they change. Resizing closes it.
+//! - Readers take no lock, and check that the node that they end at has a prefix of the key.
+//! - A token leaves every node in the table before its removal returns, and a node leaves the table
+//!   before it is retired. So whatever a reader meets was in the trie during its call.
 
 mod check;
 mod node;
@@ -15,11 +16,11 @@ mod tests;
 mod write;
 
 use std::marker::PhantomData;
-use std::ptr::NonNull;
 
 use crossbeam_utils::CachePadded;
-use node::{Header, LONGEST_COPY, Node, Parts};
-use search::{Tags, View};
+use node::{LONGEST_COPY, Node, Parts};
+use search::{View, slot_for};
+use write::Change;
 
 use super::{Census, Layer, Layers, Occupancy, Token, TwoCopies};
 use crate::InvariantError;
@@ -29,14 +30,14 @@ use crate::reclaim::{Arena, Guard};
 use crate::settings::Settings;
 use crate::sync::crc::Crc32c;
 use crate::sync::shim::{AtomicUsize, Ordering::Relaxed};
-use crate::sync::{Latch, OPTIMISTIC_TRIES, Olc, Rcu};
+use crate::sync::{Gate, Olc, Rcu};
 
 /// Wormhole's hashed trie of anchors.
 ///
-/// Every prefix of every anchor is in a hash table, so a binary search on prefix lengths finds a
+/// The prefixes of the anchors are in a hash table, so a binary search on prefix lengths finds a
 /// key's node. The number of probes grows with the logarithm of the anchors' length, and not with
-/// their number. Writers take turns, and each distinct prefix takes a node, so it suits layouts
-/// with many keys in a node better than [`Single`](crate::data::Single).
+/// their number. Each distinct prefix takes a node, so it suits layouts with many keys in a node
+/// better than [`Single`](crate::data::Single).
 #[derive(Debug)]
 pub struct MetaTrie<P = Olc>(PhantomData<P>);
 
@@ -73,54 +74,80 @@ impl Hasher {
     }
 }
 
-/// What only writers use, away from the cache line that every search reads.
-#[derive(Default)]
-struct Ledger {
-    latch: Latch,
-    /// How many nodes the table holds.
-    nodes: AtomicUsize,
-    /// How many of them have a prefix of 1, 2, 4, ... bytes.
-    nodes_at_step: [AtomicUsize; u16::BITS as usize],
+/// The greatest power of two that is not above `len`, or zero.
+fn step_for(len: usize) -> usize {
+    len.checked_ilog2().map_or(0, |power| 1 << power)
 }
 
 pub struct Trie<Sh> {
-    root: NonNull<Header>,
     table: table::Current,
+    /// Where searches start. It rises with the longest node, and falls only in a resizing.
     longest_step: AtomicUsize,
     hasher: Hasher,
     /// The longest prefix that a node copies.
     longest_copy: usize,
-    ledger: CachePadded<Ledger>,
+    /// It counts all nodes but the root.
+    gate: CachePadded<Gate>,
     shape: PhantomData<Sh>,
 }
-
-// SAFETY: the nodes change only through atomics, and live in an arena that outlives the trie.
-unsafe impl<Sh> Send for Trie<Sh> {}
-// SAFETY: as for `Send`.
-unsafe impl<Sh> Sync for Trie<Sh> {}
 
 impl<Sh: Shape> Trie<Sh> {
     #[inline(always)]
     fn view<'g>(&'g self, _: &'g Guard) -> View<'g, Sh> {
-        // SAFETY: the root is never retired, and the guard keeps whatever is retired from now on.
-        let (root, table) = unsafe { (Node::from_ptr(self.root), self.table.get()) };
+        // SAFETY: the guard keeps whatever is retired from now on.
+        let table = unsafe { self.table.get() };
         let longest_step = self.longest_step.load(Relaxed);
-        View { root, table, hasher: self.hasher, longest_step, shape: PhantomData }
+        View { table, hasher: self.hasher, longest_step, shape: PhantomData }
     }
 
-    /// Searches again without trusting tags, and after a few tries keeps writers out.
+    /// Searches again without trusting tags.
     #[cold]
     #[inline(never)]
     fn seek_with_care(&self, key: &[u8], guard: &Guard) -> Token {
-        let mut tries = 0;
-        loop {
-            count(Event::Restart);
-            tries += 1;
-            let _shared = (tries >= OPTIMISTIC_TRIES).then(|| self.ledger.latch.share());
-            if let Some(token) = self.view(guard).owner(key, Tags::Checked) {
-                return token;
+        count(Event::Restart);
+        let stem = self.view(guard).stem(key);
+        stem.token(slot_for(stem, key, stem.len()))
+    }
+
+    /// Exact while the gate is closed.
+    fn nodes(&self) -> usize {
+        self.gate.nodes() + 1
+    }
+
+    /// Lets searches reach a node of `len` bytes.
+    fn admit_length(&self, len: usize) {
+        // Every reader shares this word's cache line.
+        if self.longest_step.load(Relaxed) < step_for(len) {
+            self.longest_step.fetch_max(step_for(len), Relaxed);
+        }
+    }
+
+    /// Counts a writer's new nodes, and says whether the table seems to need resizing.
+    fn count_nodes(&self, growth: isize, guard: &Guard) -> bool {
+        /// All shards together then hold back less than a node for each bucket.
+        const SLOTS_PER_UNREPORTED: usize = 256;
+        let table = self.view(guard).table;
+        let report = || self.gate.count(growth, table.slots() / SLOTS_PER_UNREPORTED);
+        growth != 0 && report().is_some_and(|nodes| !table.suits(nodes + 1))
+    }
+
+    /// Closes the gate, makes the table suit its nodes and `more`, and runs `then` before it opens.
+    ///
+    /// # Safety
+    /// `arena` is the trie's.
+    #[cold]
+    unsafe fn fit_table(&self, more: usize, then: impl FnOnce(), arena: &Arena, guard: &Guard) {
+        let _closed = self.gate.close();
+        let nodes = self.nodes() + more;
+        if !self.view(guard).table.suits(nodes) {
+            // SAFETY: the gate is closed, so the count is exact. The old table has been replaced.
+            unsafe {
+                let (old, longest) = self.table.resize(nodes, arena);
+                self.longest_step.store(step_for(longest), Relaxed);
+                arena.retire(old, guard);
             }
         }
+        then();
     }
 }
 
@@ -129,33 +156,28 @@ impl<Sh: Shape> Trie<Sh> {
 unsafe impl<Sh: Shape> Layer for Trie<Sh> {
     type Shape = Sh;
 
+    const CUT_REACH: usize = 3;
+
     unsafe fn new(head: Token, arena: &Arena, settings: &Settings) -> Self {
         // A CRC with only some bits cleared would depend on where its input was cut.
         let mask = if settings.hash_mask == u64::MAX { u32::MAX } else { 0 };
         let hasher = Hasher { crc: Crc32c::detect(), seed: settings.seed as u32, mask };
-        let root = Parts {
-            prefix: &[],
-            crc: hasher.seed,
-            tokens: [head; 3],
-            sole_child: None,
-            has_copy: true,
-            has_bitmap: true,
-        };
+        let longest_copy = if settings.anchors_are_keys { 2 * WORD_LEN } else { LONGEST_COPY };
+        let root =
+            Parts { prefix: &[], crc: hasher.seed, longest_copy, floor: head, children: &[] };
         Self {
-            root: Node::new(root, arena).as_ptr(),
-            table: table::Current::new(arena),
+            table: table::Current::new(Node::new(root, arena), arena),
             longest_step: AtomicUsize::new(0),
             hasher,
-            longest_copy: if settings.anchors_are_keys { 2 * WORD_LEN } else { LONGEST_COPY },
-            ledger: CachePadded::default(),
+            longest_copy,
+            gate: CachePadded::default(),
             shape: PhantomData,
         }
     }
 
     #[inline(always)]
     fn seek(&self, key: &[u8], guard: &Guard) -> Token {
-        let owner = self.view(guard).owner(key, Tags::Trusted);
-        owner.unwrap_or_else(|| self.seek_with_care(key, guard))
+        self.view(guard).owner(key).unwrap_or_else(|| self.seek_with_care(key, guard))
     }
 
     #[inline]
@@ -166,24 +188,38 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
     }
 
     unsafe fn insert(&self, token: Token, arena: &Arena, guard: &Guard) {
-        let _held = self.ledger.latch.lock();
-        // SAFETY: the caller's promise, and the trie is locked.
-        unsafe { self.add(token, arena, guard) }
+        // SAFETY: the caller's promises. `add` runs inside the gate, and succeeds once.
+        unsafe {
+            let change = Change::new(self, token, arena, guard);
+            let add = || change.add().map(|growth| self.count_nodes(growth, guard));
+            match self.gate.pass(add) {
+                Ok(false) => {}
+                Ok(true) => self.fit_table(0, || (), arena, guard),
+                Err(table::Full) => {
+                    let add_alone = || _ = add().expect("the table has room for the whole anchor");
+                    self.fit_table(change.most_new_nodes(), add_alone, arena, guard);
+                }
+            }
+        }
     }
 
     unsafe fn remove(&self, token: Token, arena: &Arena, guard: &Guard) {
-        let _held = self.ledger.latch.lock();
-        // SAFETY: the caller's promise, and the trie is locked.
-        unsafe { self.drop_anchor(token, arena, guard) }
+        // SAFETY: the caller's promises, and `remove` runs inside the gate.
+        unsafe {
+            let change = Change::new(self, token, arena, guard);
+            if self.gate.pass(|| self.count_nodes(change.remove(), guard)) {
+                self.fit_table(0, || (), arena, guard);
+            }
+        }
     }
 
     fn occupancy(&self, guard: &Guard) -> Occupancy {
-        let filled = self.ledger.nodes.load(Relaxed);
-        Occupancy { nodes: filled + 1, slots: self.view(guard).table.slots(), filled }
+        let nodes = self.nodes();
+        Occupancy { nodes, slots: self.view(guard).table.slots(), filled: nodes }
     }
 
     fn check(&self, guard: &Guard) -> Result<Census, InvariantError> {
-        let _shared = self.ledger.latch.share();
+        let _closed = self.gate.close();
         self.census(guard)
     }
 }

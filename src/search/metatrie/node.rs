@@ -1,10 +1,15 @@
-//! One prefix of an anchor: a header, a copy of the prefix if that is short, and a bitmap of
-//! children if it has ever had two.
+//! One prefix that an anchor extends: a header, a copy of the prefix if that is short, the bytes of
+//! the children, and *slots* of tokens.
 //!
-//! - A node's size is bounded, however long its prefix. Without a copy, the prefix is read from the
-//!   anchor of the leftmost token, which always starts with it.
-//! - Only the tokens and the children change, under the trie's lock. A [`Node`] stays allocated for
-//!   `'g`, and so does every token read from it.
+//! - Slot 0 has the *floor*: the greatest anchor that is not above the prefix. Each child's slot has
+//!   its *rightmost*: the greatest anchor that starts with the prefix and the child's byte.
+//! - A *wide* node lists no bytes and has a slot for every byte. One that is no child repeats the
+//!   token before it. So in both kinds a child is a slot whose token differs from the last.
+//! - Only tokens change, under the node's latch. For other children, a node that is not wide is
+//!   replaced.
+//! - Every node but the root has a child. Without a copy, the prefix is read from the anchor of the
+//!   last slot, which always starts with it.
+//! - A [`Node`] stays allocated for `'g`, and so does every token read from it.
 
 use std::alloc::Layout;
 use std::marker::PhantomData;
@@ -14,163 +19,127 @@ use std::slice;
 use crate::key::shape::{Shape, WORD_LEN, word_at};
 use crate::reclaim::{Arena, Block, Guard};
 use crate::search::Token;
-use crate::sync::shim::{AtomicPtr, AtomicU16, AtomicU64, Ordering::*};
-use crate::sync::vector::prefetch;
+use crate::sync::Latch;
+use crate::sync::shim::{AtomicPtr, Ordering::*};
+use crate::sync::vector::{CACHE_LINE, prefetch};
 
 /// The longest prefix that a node ever copies.
 pub const LONGEST_COPY: usize = 128;
 
-const CHILDLESS: u16 = 1 << 8;
-/// The bits of the state that hold a sole child's byte, or `CHILDLESS`.
-const SOLE_CHILD: u16 = CHILDLESS | 0xFF;
-const HAS_BITMAP: u16 = 1 << 9;
-const HAS_COPY: u16 = 1 << 10;
+/// Children's bytes are compared this many at once. The last group is padded with `u8::MAX`.
+const GROUP: usize = 16;
+/// The most children of a node that is not wide.
+pub const MOST_LISTED: usize = 2 * GROUP;
+/// Stands for the number of children in a wide node.
+const WIDE: u8 = u8::MAX;
 
-type Bitmap = [AtomicU64; 4];
+type Slot = AtomicPtr<u8>;
 
-/// A token that readers may load while a writer replaces it.
-pub struct Link(AtomicPtr<u8>);
+/// A child's byte and its rightmost.
+pub type Child = (u8, Token);
 
-impl Link {
-    #[inline(always)]
-    pub fn get(&self) -> Token {
-        // Acquire pairs with the Release in `set`, and makes the data node readable.
-        // SAFETY: only tokens are ever stored.
-        unsafe { Token::from_ptr(self.0.load(Acquire)).unwrap_unchecked() }
-    }
-
-    pub fn set(&self, token: Token) {
-        self.0.store(token.as_ptr(), Release);
-    }
-}
-
-/// Words follow it in the node's block.
+/// The other parts follow it in the node's block.
 #[repr(C, align(8))]
 pub struct Header {
-    /// The greatest anchor that is not above the prefix.
-    pub floor: Link,
-    /// The least anchor that starts with the prefix.
-    pub leftmost: Link,
-    /// The greatest anchor that starts with the prefix.
-    pub rightmost: Link,
-    pub crc: u32,
-    len: u16,
-    state: AtomicU16,
+    latch: Latch,
+    crc: u32,
+    form: Form,
 }
 
 #[cfg(not(loom))]
-static_assertions::const_assert!(size_of::<Header>() <= 32);
+static_assertions::const_assert_eq!(size_of::<Header>(), 16);
+
+/// What decides where a node's parts are.
+#[derive(Clone, Copy)]
+struct Form {
+    len: u16,
+    /// The room for the copy, which is padded with zeros to whole words. Zero without a copy.
+    copy_size: u8,
+    /// The number of children, or `WIDE`.
+    listed: u8,
+}
+
+impl Form {
+    #[inline(always)]
+    fn bytes_offset(self) -> usize {
+        size_of::<Header>() + usize::from(self.copy_size)
+    }
+
+    /// A wide node leaves its groups unused.
+    #[inline(always)]
+    fn groups(self) -> usize {
+        1 + usize::from(usize::from(self.listed) > GROUP)
+    }
+
+    #[inline(always)]
+    fn slots_offset(self) -> usize {
+        self.bytes_offset() + self.groups() * GROUP
+    }
+
+    #[inline(always)]
+    fn slots(self) -> usize {
+        1 + usize::from(self.listed) + usize::from(self.listed == WIDE)
+    }
+
+    fn memory(self) -> Layout {
+        let size = self.slots_offset() + self.slots() * size_of::<Slot>();
+        Layout::from_size_align(size, align_of::<Header>()).expect("nodes are small")
+    }
+}
 
 /// What a new node is made of.
-#[derive(Clone, Copy)]
 pub struct Parts<'a> {
     pub prefix: &'a [u8],
     pub crc: u32,
-    /// The floor, the leftmost and the rightmost.
-    pub tokens: [Token; 3],
-    pub sole_child: Option<u8>,
-    pub has_copy: bool,
-    pub has_bitmap: bool,
-}
-
-/// Where the owner of a key is, seen from a node whose prefix the key continues with some byte.
-pub enum Route {
-    Owner(Token),
-    /// It is the rightmost of this child.
-    Sibling(u8),
-    /// The byte is a child, so a longer prefix matches.
-    Deeper,
-}
-
-/// The set of bytes by which a node's children extend it.
-#[derive(Clone, Copy)]
-pub struct Children([u128; 2]);
-
-impl Children {
-    #[inline(always)]
-    fn less_than(end: usize) -> [u128; 2] {
-        [end, end.saturating_sub(128)].map(|bits| !u128::MAX.unbounded_shl(bits as u32))
-    }
-
-    #[inline(always)]
-    pub fn last_before(self, byte: u8) -> Option<u8> {
-        let mask = Self::less_than(byte.into());
-        let (low, high) = (self.0[0] & mask[0], self.0[1] & mask[1]);
-        let zeros = high.leading_zeros() + if high == 0 { low.leading_zeros() } else { 0 };
-        u8::try_from(zeros).ok().map(|zeros| u8::MAX - zeros)
-    }
-
-    /// The least child that is not below `start`, which is at most 256.
-    #[inline(always)]
-    pub fn first_from(self, start: usize) -> Option<u8> {
-        let mask = Self::less_than(start);
-        let (low, high) = (self.0[0] & !mask[0], self.0[1] & !mask[1]);
-        u8::try_from(low.trailing_zeros() + if low == 0 { high.trailing_zeros() } else { 0 }).ok()
-    }
+    /// The longest prefix to copy: at most `LONGEST_COPY`.
+    pub longest_copy: usize,
+    pub floor: Token,
+    /// In ascending order.
+    pub children: &'a [Child],
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Node<'g> {
-    /// Its provenance covers the copy and the bitmap too.
+    /// Its provenance covers the whole block.
     header: NonNull<Header>,
     guard: PhantomData<&'g Guard>,
 }
 
-impl std::ops::Deref for Node<'_> {
-    type Target = Header;
-
-    #[inline(always)]
-    fn deref(&self) -> &Header {
-        // SAFETY: the node is allocated for `'g`, and changes only through atomics.
-        unsafe { self.header.as_ref() }
-    }
-}
-
-/// Where the copy of a prefix ends. It is padded with zeros to whole words, at least one.
-#[inline(always)]
-fn end_of_copy(len: usize, state: u16) -> usize {
-    let copy = if state & HAS_COPY == 0 { 0 } else { len.max(1).next_multiple_of(WORD_LEN) };
-    size_of::<Header>() + copy
-}
-
-fn memory(len: usize, state: u16) -> Layout {
-    let bitmap = if state & HAS_BITMAP == 0 { 0 } else { size_of::<Bitmap>() };
-    Layout::from_size_align(end_of_copy(len, state) + bitmap, align_of::<Header>())
-        .expect("nodes are small")
-}
-
 impl<'g> Node<'g> {
     pub fn new(parts: Parts<'_>, arena: &'g Arena) -> Self {
-        let state = CHILDLESS
-            | (u16::from(parts.has_copy) * HAS_COPY)
-            | (u16::from(parts.has_bitmap) * HAS_BITMAP);
-        let len = parts.prefix.len();
-        let header = arena.allocate(memory(len, state)).cast::<Header>();
-        let [floor, leftmost, rightmost] =
-            parts.tokens.map(|token| Link(AtomicPtr::new(token.as_ptr())));
-        // SAFETY: the block is fresh, and `memory` made room for each part that the state names.
+        let Parts { prefix, crc, longest_copy, floor, children } = parts;
+        let has_copy = prefix.len() <= longest_copy.min(LONGEST_COPY);
+        let is_wide = children.len() > MOST_LISTED;
+        let copy_size = if has_copy { prefix.len().max(1).next_multiple_of(WORD_LEN) } else { 0 };
+        let form = Form {
+            len: u16::try_from(prefix.len()).expect("key lengths are checked on insertion"),
+            copy_size: copy_size as u8,
+            listed: if is_wide { WIDE } else { children.len() as u8 },
+        };
+        let start = arena.allocate(form.memory());
+        // SAFETY: the block is fresh, and `memory` made room for each part that the form names.
         unsafe {
-            header.write(Header {
-                floor,
-                leftmost,
-                rightmost,
-                crc: parts.crc,
-                len: u16::try_from(len).expect("key lengths are checked on insertion"),
-                state: AtomicU16::new(state),
-            });
-            let end = header.byte_add(end_of_copy(len, state));
-            if parts.has_copy {
-                end.cast::<u64>().sub(1).write(0);
-                let copy = header.add(1).cast::<u8>();
-                copy.copy_from_nonoverlapping(NonNull::from(parts.prefix).cast(), len);
+            start.cast().write(Header { latch: Latch::default(), crc, form });
+            let (copy, bytes) = (start.add(size_of::<Header>()), start.add(form.bytes_offset()));
+            if has_copy {
+                bytes.sub(WORD_LEN).write_bytes(0, WORD_LEN);
+                copy.copy_from_nonoverlapping(NonNull::from(prefix).cast(), prefix.len());
             }
-            if parts.has_bitmap {
-                end.cast::<Bitmap>().write(std::array::from_fn(|_| AtomicU64::new(0)));
+            bytes.write_bytes(u8::MAX, form.groups() * GROUP);
+            let slots = start.add(form.slots_offset()).cast::<Slot>();
+            slots.write(Slot::new(floor.as_ptr()));
+            let (mut token, mut later) = (floor, children.iter().peekable());
+            for index in 0..form.slots() - 1 {
+                if let Some(child) = later.next_if(|child| !is_wide || child.0 == index as u8) {
+                    token = child.1;
+                    if !is_wide {
+                        bytes.add(index).write(child.0);
+                    }
+                }
+                slots.add(index + 1).write(Slot::new(token.as_ptr()));
             }
         }
-        let node = Self { header, guard: PhantomData };
-        parts.sole_child.inspect(|&child| node.toggle_child(child));
-        node
+        Self { header: start.cast(), guard: PhantomData }
     }
 
     /// # Safety
@@ -181,131 +150,142 @@ impl<'g> Node<'g> {
     }
 
     #[inline(always)]
-    pub fn as_ptr(self) -> NonNull<Header> {
-        self.header
+    pub fn as_ptr(self) -> *mut Header {
+        self.header.as_ptr()
     }
 
     pub fn block(self) -> Block {
-        Block { start: self.header.cast(), layout: memory(self.len(), self.state()) }
+        Block { start: self.header.cast(), layout: self.form().memory() }
     }
 
     /// Starts to load a node whose prefix should be `len` bytes long, without reading it.
     #[inline(always)]
     pub fn prefetch<Sh: Shape>(self, len: usize) {
-        let copy = if Sh::IS_WORD { WORD_LEN } else { len.min(LONGEST_COPY) };
-        let last = size_of::<Header>() + copy + size_of::<Bitmap>() - 1;
-        prefetch(self.header.as_ptr());
-        prefetch(self.header.as_ptr().wrapping_byte_add(last));
+        /// The header, a group, and the slots of most nodes.
+        const BESIDES_COPY: usize = 112;
+        let at = |offset| prefetch(self.as_ptr().wrapping_byte_add(offset));
+        at(0);
+        at(CACHE_LINE);
         if !Sh::IS_WORD {
-            prefetch(self.header.as_ptr().wrapping_byte_add(last / 2));
+            let last = BESIDES_COPY + len.min(LONGEST_COPY);
+            at(last.min(2 * CACHE_LINE));
+            at(last);
         }
     }
 
     #[inline(always)]
-    fn state(self) -> u16 {
-        // Acquire pairs with the Release in `toggle_child`.
-        self.state.load(Acquire)
+    fn header(self) -> &'g Header {
+        // SAFETY: the node is allocated for `'g`, and changes only through atomics.
+        unsafe { self.header.as_ref() }
+    }
+
+    #[inline(always)]
+    fn form(self) -> Form {
+        self.header().form
+    }
+
+    /// # Safety
+    /// `new` wrote `count` values of `T` at `offset`.
+    #[inline(always)]
+    unsafe fn part<T>(self, offset: usize, count: usize) -> &'g [T] {
+        // SAFETY: the caller's promise, and as in `header`.
+        unsafe { slice::from_raw_parts(self.header.byte_add(offset).cast().as_ptr(), count) }
+    }
+
+    #[inline(always)]
+    fn copy(self) -> &'g [u8] {
+        // SAFETY: the form says where the part is.
+        unsafe { self.part(size_of::<Header>(), self.form().copy_size.into()) }
+    }
+
+    #[inline(always)]
+    fn groups(self) -> &'g [[u8; GROUP]] {
+        // SAFETY: the form says where the part is.
+        unsafe { self.part(self.form().bytes_offset(), self.form().groups()) }
+    }
+
+    #[inline(always)]
+    fn slots(self) -> &'g [Slot] {
+        // SAFETY: the form says where the part is.
+        unsafe { self.part(self.form().slots_offset(), self.form().slots()) }
+    }
+
+    pub fn latch(self) -> &'g Latch {
+        &self.header().latch
+    }
+
+    pub fn crc(self) -> u32 {
+        self.header().crc
     }
 
     #[inline(always)]
     pub fn len(self) -> usize {
-        self.len.into()
+        self.form().len.into()
     }
 
     #[inline(always)]
-    pub fn prefix(self) -> &'g [u8] {
-        if self.state() & HAS_COPY == 0 {
-            // SAFETY: a token read from the node is allocated for `'g`.
-            return &unsafe { self.leftmost.get().anchor() }[..self.len()];
-        }
-        // SAFETY: `new` wrote the copy, which never changes.
-        unsafe { slice::from_raw_parts(self.header.add(1).cast().as_ptr(), self.len()) }
+    pub fn is_wide(self) -> bool {
+        self.form().listed == WIDE
     }
 
-    /// Whether the prefix is the first `len` bytes of `key`, which has that many, and then `last`.
+    /// Whether the node's prefix is `prefix`. How long the comparison runs does not depend on the
+    /// node, which is likely to be still on its way from memory.
     #[inline(always)]
-    pub fn spells<Sh: Shape>(self, key: &[u8], len: usize, last: Option<u8>) -> bool {
-        if self.len() != len + usize::from(last.is_some()) {
+    pub fn spells(self, prefix: &[u8]) -> bool {
+        if self.len() != prefix.len() {
             return false;
         }
-        let prefix = self.prefix();
-        let starts_alike = if Sh::IS_WORD && self.state() & HAS_COPY != 0 {
-            // SAFETY: `new` padded the copy to a whole word.
-            let copy = u64::from_be(unsafe { self.header.add(1).cast().read() });
-            (copy ^ word_at(key, 0)).unbounded_shr(u64::BITS - 8 * len as u32) == 0
-        } else {
-            prefix[..len] == key[..len]
+        let Some(copy) = self.copy().get(..prefix.len()) else {
+            // SAFETY: a token read from the node is allocated for `'g`.
+            return unsafe { self.token(self.slots().len() - 1).anchor() }.starts_with(prefix);
         };
-        starts_alike && last.is_none_or(|last| prefix[len] == last)
-    }
-
-    /// Whether the prefix is itself an anchor. For the holder of the lock.
-    pub fn is_anchor(self) -> bool {
-        self.floor.get() == self.leftmost.get()
-    }
-
-    #[inline(always)]
-    fn bitmap(self, state: u16) -> Option<&'g Bitmap> {
-        // SAFETY: `new` wrote a bitmap after the copy if the state says so.
-        (state & HAS_BITMAP != 0).then(|| unsafe {
-            self.header.byte_add(end_of_copy(self.len(), state)).cast().as_ref()
-        })
-    }
-
-    #[inline(always)]
-    pub fn children(self) -> Children {
-        let state = self.state();
-        let Some(bitmap) = self.bitmap(state) else {
-            let child = u32::from(state & SOLE_CHILD);
-            return Children([child, child.wrapping_sub(128)].map(|bit| 1_u128.unbounded_shl(bit)));
-        };
-        // Acquire pairs with the Release in `toggle_child`.
-        let word = |index: usize| u128::from(bitmap[index].load(Acquire));
-        Children([word(0) | word(1) << 64, word(2) | word(3) << 64])
-    }
-
-    #[inline(always)]
-    pub fn route(self, byte: u8) -> Route {
-        let state = self.state();
-        if state & HAS_BITMAP == 0 {
-            let order = u16::from(byte).cmp(&(state & SOLE_CHILD));
-            let link = std::hint::select_unpredictable(order.is_lt(), &self.floor, &self.rightmost);
-            return if order.is_eq() { Route::Deeper } else { Route::Owner(link.get()) };
+        let last = prefix.len().saturating_sub(WORD_LEN);
+        let mut differs = word_at(self.copy(), last) ^ word_at(prefix, last);
+        for (&own, &other) in copy.as_chunks().0.iter().zip(prefix.as_chunks().0) {
+            differs |= u64::from_ne_bytes(own) ^ u64::from_ne_bytes(other);
         }
-        let children = self.children();
-        match (children.last_before(byte), children.first_from(byte.into())) {
-            (_, Some(next)) if next == byte => Route::Deeper,
-            (None, _) => Route::Owner(self.floor.get()),
-            (Some(_), None) => Route::Owner(self.rightmost.get()),
-            (Some(sibling), Some(_)) => Route::Sibling(sibling),
-        }
+        differs == 0
     }
 
-    /// The same node with a bitmap, if it needs one to take another child.
-    pub fn widened(self, arena: &'g Arena) -> Option<Self> {
-        let state = self.state();
-        (state & (HAS_BITMAP | CHILDLESS) == 0).then(|| {
-            let parts = Parts {
-                prefix: self.prefix(),
-                crc: self.crc,
-                tokens: [&self.floor, &self.leftmost, &self.rightmost].map(Link::get),
-                sole_child: Some(state as u8),
-                has_copy: state & HAS_COPY != 0,
-                has_bitmap: true,
-            };
-            Self::new(parts, arena)
-        })
+    /// The slot for a key that goes on with `byte`: that of the last child that is not above it.
+    #[inline(always)]
+    pub fn slot(self, byte: u8) -> usize {
+        let groups = self.groups();
+        let group = (groups.len() - 1) & usize::from(groups[0][GROUP - 1] <= byte);
+        let within: u8 = groups[group].iter().map(|&child| u8::from(child <= byte)).sum();
+        let listed = (group * GROUP + usize::from(within)).min(self.form().listed.into());
+        std::hint::select_unpredictable(self.is_wide(), usize::from(byte) + 1, listed)
     }
 
-    /// Drops a child, or adds one that has room. For the holder of the lock.
-    pub fn toggle_child(self, byte: u8) {
-        let state = self.state();
-        // Release lets a reader that sees a new child find it in the table.
-        if let Some(bitmap) = self.bitmap(state) {
-            let word = &bitmap[usize::from(byte / 64)];
-            word.store(word.load(Relaxed) ^ (1 << (byte % 64)), Release);
-        } else {
-            self.state.store(state ^ CHILDLESS ^ u16::from(byte), Release);
+    #[inline(always)]
+    pub fn token(self, slot: usize) -> Token {
+        // Acquire pairs with the Release in `set`, and makes the data node readable.
+        let pointer = self.slots()[slot].load(Acquire);
+        // SAFETY: only tokens are ever stored.
+        unsafe { Token::from_ptr(pointer).unwrap_unchecked() }
+    }
+
+    /// The child that starts at `slot`, if any. For the holder of the latch, as are all below.
+    fn child_at(self, slot: usize) -> Option<Child> {
+        let (index, token) = (slot.checked_sub(1)?, self.token(slot));
+        let byte = if self.is_wide() { index as u8 } else { self.groups().as_flattened()[index] };
+        (token != self.token(index)).then_some((byte, token))
+    }
+
+    pub fn has_child(self, byte: u8) -> bool {
+        self.child_at(self.slot(byte)).is_some_and(|(child, _)| child == byte)
+    }
+
+    /// The children after `slot`. After the floor's, that is all of them.
+    pub fn children_after(self, slot: usize) -> impl Iterator<Item = Child> {
+        (slot + 1..self.slots().len()).filter_map(move |slot| self.child_at(slot))
+    }
+
+    /// Puts `token` into `slot`, and into the slots that repeat it.
+    pub fn set(self, slot: usize, token: Token) {
+        let old = self.token(slot).as_ptr();
+        for slot in self.slots()[slot..].iter().take_while(|slot| slot.load(Relaxed) == old) {
+            slot.store(token.as_ptr(), Release);
         }
     }
 }

@@ -1,145 +1,153 @@
-//! Finding a key's owner: a binary search for the longest prefix of the key that the trie has, and
-//! then at most one look at a sibling.
+//! Finding a key's owner: a binary search for the longest prefix of the key that has a node, which
+//! holds the owner's token.
 //!
-//! The search settles the length bit by bit from the top. So each probe extends the CRC of the last
-//! match by a power of two of bytes, and the last three are one instruction each.
+//! The search settles the length bit by bit from the top, in *rounds*: one for the number of whole
+//! words and one for the bytes after them. A round starts to load the buckets of all its lengths,
+//! so it waits for memory once.
 
+use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 
 use super::Hasher;
-use super::node::{Node, Route};
+use super::node::Node;
 use super::table::{Hash, Table};
 use crate::key::shape::{Shape, WORD_LEN};
 use crate::search::{BATCH, Token};
+use crate::sync::vector::prefetch;
 
-/// How many whole words of a key have their buckets loaded ahead.
-const WORDS_AHEAD: usize = 12;
+/// The round for words settles this many lengths. Longer steps come before it, one by one.
+const WORDS_IN_ROUND: usize = 16;
 
 /// The trie as one operation sees it.
 pub struct View<'g, Sh> {
-    pub root: Node<'g>,
     pub table: Table<'g>,
     pub hasher: Hasher,
-    /// The greatest power of two that some anchor's length reaches, or zero.
+    /// Zero or a power of two. No node's length reaches the next.
     pub longest_step: usize,
     pub shape: PhantomData<Sh>,
 }
 
-/// A prefix of a key, and the node that is taken to have it.
+/// A prefix of a key, and the node that is taken to have it. The root is looked up only if needed.
 #[derive(Clone, Copy)]
 pub struct Match<'g> {
-    pub node: Node<'g>,
-    pub len: usize,
-    pub crc: u32,
+    node: Option<Node<'g>>,
+    len: usize,
+    crc: u32,
 }
 
 /// How a search treats a matching tag.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Tags {
+enum Tags {
     /// As proof, until the longest match is compared with the key.
     Trusted,
     /// As a reason to compare the node's prefix with the key.
     Checked,
 }
 
+/// The slot of `node` that `key`, which starts with its `len` bytes, falls into.
+#[inline(always)]
+pub fn slot_for(node: Node<'_>, key: &[u8], len: usize) -> usize {
+    key.get(len).map_or(0, |&byte| node.slot(byte))
+}
+
 impl<'g, Sh: Shape> View<'g, Sh> {
     #[inline(always)]
     fn start(&self) -> Match<'g> {
-        Match { node: self.root, len: 0, crc: self.hasher.seed }
+        Match { node: None, len: 0, crc: self.hasher.seed }
     }
 
-    /// The CRC and the hash of `matched` with `bytes` added.
     #[inline(always)]
-    fn extended(&self, matched: Match<'g>, bytes: &[u8]) -> (u32, Hash) {
-        let crc = self.hasher.extend(matched.crc, bytes);
-        (crc, Hash::new(crc, matched.len + bytes.len()))
+    fn node_of(&self, matched: Match<'g>) -> Node<'g> {
+        matched.node.unwrap_or_else(|| self.table.root(self.hasher.seed))
     }
 
-    /// Makes `matched` longer by `step` bytes, if the trie has that prefix of `key`.
+    /// The node that `prefix`, which has this CRC, is taken to have.
+    #[inline(always)]
+    fn find(&self, prefix: &[u8], crc: u32, tags: Tags) -> Option<Node<'g>> {
+        let hash = Hash::new(crc, prefix.len());
+        match tags {
+            Tags::Trusted => self.table.find_by_tag(hash),
+            Tags::Checked => self.table.find(hash, |node| node.spells(prefix)),
+        }
+    }
+
+    /// Makes `matched` longer by `step` bytes, if that prefix of `key` has a node.
     #[inline(always)]
     fn probe(&self, matched: &mut Match<'g>, key: &[u8], step: usize, tags: Tags) {
-        let Some(bytes) = key[matched.len..].get(..step) else { return };
-        let ((crc, hash), len) = (self.extended(*matched, bytes), matched.len + step);
-        let accept = |node: Node<'g>| tags == Tags::Trusted || node.spells::<Sh>(key, len, None);
-        if let Some(node) = self.table.find(hash, accept) {
-            *matched = Match { node, len, crc };
-            if step < WORD_LEN {
-                // This close to the end, the match may well be the longest.
-                node.prefetch::<Sh>(len);
-            }
-        }
+        let Some(prefix) = key.get(..matched.len + step) else { return };
+        let crc = self.hasher.extend(matched.crc, &prefix[matched.len..]);
+        let node = self.find(prefix, crc, tags);
+        let longer = Match { node, len: prefix.len(), crc };
+        *matched = select_unpredictable(node.is_some(), longer, *matched);
     }
 
-    /// Starts to load the buckets of the next `most` prefixes, each `STEP` longer than the last. A
-    /// binary search among them then waits for memory once, and not at every probe.
+    /// Makes `from` longer by as many units of `UNIT` bytes as have a node: fewer than `LENGTHS`,
+    /// which is a power of two.
     #[inline(always)]
-    fn prefetch_steps<const STEP: usize>(&self, mut from: Match<'g>, key: &[u8], most: usize) {
-        for bytes in key[from.len..].as_chunks::<STEP>().0.iter().take(most) {
-            let (crc, hash) = self.extended(from, bytes);
-            self.table.prefetch(hash);
-            (from.len, from.crc) = (from.len + STEP, crc);
+    fn round<const UNIT: usize, const LENGTHS: usize>(
+        &self,
+        from: Match<'g>,
+        key: &[u8],
+        tags: Tags,
+    ) -> Match<'g> {
+        let mut step = (self.longest_step / UNIT).min(LENGTHS / 2);
+        let units = key[from.len..].as_chunks::<UNIT>().0;
+        let most = units.len().min((2 * step).saturating_sub(1)).min(LENGTHS - 1);
+        if most == 0 {
+            return from;
         }
+        let (mut crcs, mut crc) = ([from.crc; LENGTHS], from.crc);
+        for (unit, count) in units[..most].iter().zip(1..LENGTHS) {
+            crc = self.hasher.extend(crc, unit);
+            crcs[count] = crc;
+            self.table.prefetch(Hash::new(crc, from.len + count * UNIT));
+        }
+        let (mut count, mut node) = (0, from.node);
+        while step > 0 {
+            let tried = most.min(count + step);
+            let found = self.find(&key[..from.len + tried * UNIT], crcs[tried % LENGTHS], tags);
+            count = select_unpredictable(found.is_some(), tried, count);
+            node = select_unpredictable(found.is_some(), found, node);
+            step /= 2;
+        }
+        Match { node, len: from.len + count * UNIT, crc: crcs[count % LENGTHS] }
     }
 
     #[inline(always)]
-    pub fn longest_match(&self, key: &[u8], tags: Tags) -> Match<'g> {
+    fn longest_match(&self, key: &[u8], tags: Tags) -> Match<'g> {
         let mut matched = self.start();
-        let longest = (2 * self.longest_step).saturating_sub(1);
-        if self.longest_step >= WORD_LEN {
-            self.prefetch_steps::<WORD_LEN>(matched, key, WORDS_AHEAD.min(longest / WORD_LEN));
-            let mut step = if Sh::IS_WORD { WORD_LEN } else { self.longest_step };
-            while step >= WORD_LEN {
+        // A node is shorter than some anchor, and so in the word shape than a word.
+        if !Sh::IS_WORD {
+            let mut step = self.longest_step;
+            while step >= WORDS_IN_ROUND * WORD_LEN {
                 self.probe(&mut matched, key, step, tags);
                 step /= 2;
             }
+            matched = self.round::<WORD_LEN, WORDS_IN_ROUND>(matched, key, tags);
         }
-        self.prefetch_steps::<1>(matched, key, longest.min(WORD_LEN - 1));
-        if self.longest_step >= 4 {
-            self.probe(&mut matched, key, 4, tags);
-        }
-        self.probe(&mut matched, key, 2, tags);
-        self.probe(&mut matched, key, 1, tags);
-        matched
+        self.round::<1, WORD_LEN>(matched, key, tags)
     }
 
-    /// The way on from the longest match. A false match gives `Deeper`, as does one too short.
-    #[inline(always)]
-    fn route(matched: Match<'g>, key: &[u8]) -> Route {
-        match key.get(matched.len) {
-            _ if !matched.node.spells::<Sh>(key, matched.len, None) => Route::Deeper,
-            Some(&byte) => matched.node.route(byte),
-            None => Route::Owner(matched.node.floor.get()),
-        }
-    }
-
-    /// The child `byte` of `parent`, which is a true prefix of `key`.
-    #[inline(always)]
-    pub fn child(&self, parent: Match<'g>, key: &[u8], byte: u8) -> Option<Node<'g>> {
-        self.table.find(
-            self.extended(parent, &[byte]).1,
-            #[inline(always)]
-            |node| {
-                node.prefetch::<Sh>(parent.len);
-                node.spells::<Sh>(key, parent.len, Some(byte))
-            },
-        )
-    }
-
-    /// The owner of `key`, or `None` if a tag or a writer misled the search for its longest match.
-    #[inline(always)]
-    pub fn owner_from(&self, matched: Match<'g>, key: &[u8]) -> Option<Token> {
-        match Self::route(matched, key) {
-            Route::Owner(token) => Some(token),
-            Route::Sibling(byte) => Some(self.child(matched, key, byte)?.rightmost.get()),
-            Route::Deeper => None,
-        }
+    /// The node of the longest prefix of `key` that has one. No tag misleads this search.
+    pub fn stem(&self, key: &[u8]) -> Node<'g> {
+        self.node_of(self.longest_match(key, Tags::Checked))
     }
 
     #[inline(always)]
-    pub fn owner(&self, key: &[u8], tags: Tags) -> Option<Token> {
-        let matched = self.longest_match(key, tags);
-        matched.node.prefetch::<Sh>(matched.len);
-        self.owner_from(matched, key)
+    fn owner_in(node: Node<'g>, key: &[u8], len: usize) -> Option<Token> {
+        let token = node.token(slot_for(node, key, len));
+        // The data node's page is found while the prefix is compared and the caller hashes the key.
+        prefetch(token.as_ptr());
+        node.spells(&key[..len]).then_some(token)
+    }
+
+    /// The owner of `key`, or `None` if a tag misled the search.
+    #[inline(always)]
+    pub fn owner(&self, key: &[u8]) -> Option<Token> {
+        let matched = self.longest_match(key, Tags::Trusted);
+        let node = self.node_of(matched);
+        node.prefetch::<Sh>(matched.len);
+        Self::owner_in(node, key, matched.len)
     }
 
     /// [`View::owner`] for up to [`BATCH`] keys. Each stage starts the loads of all keys before it
@@ -151,7 +159,8 @@ impl<'g, Sh: Shape> View<'g, Sh> {
         while step > 0 {
             for (matched, key) in matches.iter().zip(keys) {
                 if let Some(bytes) = key[matched.len..].get(..step) {
-                    self.table.prefetch(self.extended(*matched, bytes).1);
+                    let crc = self.hasher.extend(matched.crc, bytes);
+                    self.table.prefetch(Hash::new(crc, matched.len + step));
                 }
             }
             for (matched, key) in matches.iter_mut().zip(keys) {
@@ -159,28 +168,11 @@ impl<'g, Sh: Shape> View<'g, Sh> {
             }
             step /= 2;
         }
-        let matches = &matches[..keys.len().min(BATCH)];
-        matches.iter().for_each(|matched| matched.node.prefetch::<Sh>(matched.len));
-
-        let (mut siblings, mut waiting) = ([(0, 0); BATCH], 0);
+        for matched in &matches[..keys.len().min(BATCH)] {
+            matched.node.inspect(|node| node.prefetch::<Sh>(matched.len));
+        }
         for (index, (&matched, key)) in matches.iter().zip(keys).enumerate() {
-            match Self::route(matched, key) {
-                Route::Owner(token) => found(index, Some(token)),
-                Route::Deeper => found(index, None),
-                Route::Sibling(byte) => {
-                    self.table.prefetch(self.extended(matched, &[byte]).1);
-                    siblings[waiting] = (index, byte);
-                    waiting += 1;
-                }
-            }
-        }
-        for &(index, byte) in &siblings[..waiting] {
-            let likely = self.table.find(self.extended(matches[index], &[byte]).1, |_| true);
-            likely.inspect(|node| node.prefetch::<Sh>(matches[index].len));
-        }
-        for &(index, byte) in &siblings[..waiting] {
-            let sibling = self.child(matches[index], keys[index], byte);
-            found(index, sibling.map(|node| node.rightmost.get()));
+            found(index, Self::owner_in(self.node_of(matched), key, matched.len));
         }
     }
 }

@@ -2,9 +2,11 @@
 //!
 //! - A node sits in the first bucket from its home on that had room, and never moves. Each bucket
 //!   that it passed counts it, so a search knows when to stop. Any number of hashes may be equal.
-//! - The table is never full. It is resized by filling a new one, while readers use the old.
-//! - Readers may run beside the one writer. They find every node that is present throughout.
+//! - Writers of different nodes work side by side: they claim a way, and change a tag or a count, by
+//!   one atomic update each. Readers find every node that is present throughout.
+//! - The table is resized by filling a new one, while writers wait and readers use the old.
 
+use std::hint::{black_box, select_unpredictable};
 use std::ptr::{self, NonNull};
 use std::slice;
 
@@ -22,6 +24,10 @@ const SATURATED: u8 = u8::MAX;
 /// The table doubles above this many nodes a bucket, and halves below one.
 const MOST_IN_BUCKET: usize = 4;
 
+/// Every way of the table is taken.
+#[derive(Debug)]
+pub struct Full;
+
 /// A prefix's place in the table.
 #[derive(Clone, Copy)]
 pub struct Hash(u64);
@@ -34,7 +40,7 @@ impl Hash {
     }
 
     fn of(node: Node<'_>) -> Self {
-        Self::new(node.crc, node.len())
+        Self::new(node.crc(), node.len())
     }
 
     #[inline(always)]
@@ -62,14 +68,18 @@ static_assertions::const_assert_eq!(size_of::<Bucket>(), CACHE_LINE);
 
 impl Bucket {
     fn count_passing(&self, hash: Hash, change: i8) {
-        let passed = self.lanes.get(hash.count_lane());
-        if passed != SATURATED {
-            self.lanes.set(hash.count_lane(), passed.wrapping_add_signed(change));
-        }
+        let count = |passed: u8| passed.wrapping_add_signed(change * i8::from(passed != SATURATED));
+        self.lanes.update(hash.count_lane(), count);
     }
 
-    fn way_of(&self, node: *mut Header) -> Option<usize> {
-        self.nodes.iter().position(|way| way.load(Relaxed) == node)
+    /// Puts `node` into a free way, if there is one.
+    fn take(&self, node: Node<'_>, hash: Hash) -> bool {
+        let claim = |way: &AtomicPtr<Header>| {
+            way.load(Relaxed).is_null()
+                && way.compare_exchange(ptr::null_mut(), node.as_ptr(), AcqRel, Relaxed).is_ok()
+        };
+        // The claim's Acquire pairs with the Release in `remove`: the way's last tag is written.
+        self.nodes.iter().position(claim).map(|way| self.lanes.set_pair(way, hash.tag())).is_some()
     }
 }
 
@@ -82,8 +92,11 @@ pub struct Table<'g>(&'g [Bucket]);
 pub struct Current(AtomicPtr<Bucket>);
 
 impl Current {
-    pub fn new(arena: &Arena) -> Self {
-        Self(AtomicPtr::new(Self::allocate(1, arena)))
+    pub fn new(root: Node<'_>, arena: &Arena) -> Self {
+        let current = Self(AtomicPtr::new(Self::allocate(1, arena)));
+        // SAFETY: nobody else knows the table.
+        unsafe { current.get() }.insert(root).expect("the table is empty");
+        current
     }
 
     fn allocate(buckets: usize, arena: &Arena) -> *mut Bucket {
@@ -100,38 +113,45 @@ impl Current {
     /// Nothing that is retired from now on is freed during `'g`.
     #[inline(always)]
     pub unsafe fn get<'g>(&self) -> Table<'g> {
-        // Acquire pairs with the Release in `fit`.
+        // Acquire pairs with the Release in `resize`.
         let (first, buckets) = Self::unpack(self.0.load(Acquire));
         // SAFETY: `allocate` made the buckets, and a table is retired only once it is replaced.
         Table(unsafe { slice::from_raw_parts(first, buckets) })
     }
 
-    /// Resizes the table if it does not suit `nodes` nodes, and then gives the old one to retire.
+    /// Moves to a table that suits `nodes` nodes. Gives the old one to retire, and the length of the
+    /// longest node.
     ///
     /// # Safety
-    /// The caller holds the trie's lock, and the table has no more than `nodes` nodes.
-    pub unsafe fn fit(&self, nodes: usize, arena: &Arena) -> Option<Block> {
+    /// The caller has closed the gate, and the table has no more than `nodes` nodes.
+    pub unsafe fn resize(&self, nodes: usize, arena: &Arena) -> (Block, usize) {
         /// How many buckets ahead the nodes start to load.
         const AHEAD: usize = 4;
         let (start, buckets) = Self::unpack(self.0.load(Relaxed));
-        if (buckets..=buckets * MOST_IN_BUCKET).contains(&nodes.max(1)) {
-            return None;
-        }
         let word = Self::allocate(nodes.div_ceil(MOST_IN_BUCKET - 1).next_power_of_two(), arena);
-        // SAFETY: the lock keeps both tables, and every node, from being retired.
+        // SAFETY: the gate keeps both tables, and every node, from being retired.
         let (old, new) = unsafe { (self.get(), Self(AtomicPtr::new(word)).get()) };
+        let mut longest = 0;
         for index in 0..buckets {
-            old.nodes_of(index + AHEAD).for_each(|node| prefetch(node.as_ptr().as_ptr()));
-            old.nodes_of(index).for_each(|node| new.insert(node));
+            old.nodes_of(index + AHEAD).for_each(|node| prefetch(node.as_ptr()));
+            for node in old.nodes_of(index) {
+                new.insert(node).expect("the table was made for its nodes");
+                longest = longest.max(node.len());
+            }
         }
         self.0.store(word, Release);
-        NonNull::new(ptr::slice_from_raw_parts_mut(start, buckets)).map(Block::of_slice)
+        let old = NonNull::new(ptr::slice_from_raw_parts_mut(start, buckets));
+        (Block::of_slice(old.expect("it was allocated")), longest)
     }
 }
 
 impl<'g> Table<'g> {
     pub fn slots(self) -> usize {
         self.0.len() * WAYS
+    }
+
+    pub fn suits(self, nodes: usize) -> bool {
+        (self.0.len()..=self.0.len() * MOST_IN_BUCKET).contains(&nodes)
     }
 
     /// The bucket `distance` places after the home of `hash`.
@@ -144,7 +164,7 @@ impl<'g> Table<'g> {
 
     #[inline(always)]
     fn node_in(way: &AtomicPtr<Header>) -> Option<Node<'g>> {
-        // Acquire pairs with the Releases in `insert` and `replace`.
+        // Acquire pairs with the Releases in `take` and `replace`.
         // SAFETY: a node is retired only once it has left the table that is current.
         NonNull::new(way.load(Acquire)).map(|header| unsafe { Node::from_ptr(header) })
     }
@@ -184,36 +204,82 @@ impl<'g> Table<'g> {
         None
     }
 
-    /// The first way from the home of `hash` on that holds `held`. The buckets before it count
-    /// `change` more nodes as having passed.
-    fn reach(self, hash: Hash, held: *mut Header, change: i8) -> (&'g Bucket, usize) {
-        let try_bucket = |distance| {
-            let bucket = self.bucket(hash, distance);
-            let way = bucket.way_of(held);
-            if way.is_none() {
-                bucket.count_passing(hash, change);
-            }
-            Some((bucket, way?))
-        };
-        (0..self.0.len()).find_map(try_bucket).expect("the table has room, and keeps its nodes")
+    /// A node with the tag of `hash`. Whether there is one decides no branch, as it cannot be
+    /// predicted.
+    #[inline(always)]
+    pub fn find_by_tag(self, hash: Hash) -> Option<Node<'g>> {
+        let bucket = self.bucket(hash, 0);
+        let ways = bucket.lanes.equal_pairs(hash.tag()) % (1 << WAYS);
+        let first = &bucket.nodes[(ways | 1 << (WAYS - 1)).trailing_zeros() as usize];
+        let node = select_unpredictable(ways == 0, None, Self::node_in(first));
+        let others = ways | u32::from(bucket.lanes.get(hash.count_lane()));
+        // The compiler would otherwise test the two conditions one by one.
+        if black_box(select_unpredictable(node.is_some(), 0, others)) != 0 {
+            return self.find_beyond_first(hash);
+        }
+        count(Event::SearchProbe);
+        node
     }
 
-    /// For the holder of the lock, as are `replace` and `remove`.
-    pub fn insert(self, node: Node<'g>) {
+    #[cold]
+    #[inline(never)]
+    fn find_beyond_first(self, hash: Hash) -> Option<Node<'g>> {
+        self.find(hash, |_| true)
+    }
+
+    #[inline(never)]
+    pub fn root(self, seed: u32) -> Node<'g> {
+        self.find(Hash::new(seed, 0), |node| node.len() == 0).expect("the root stays")
+    }
+
+    /// The node of a prefix that is known to have one throughout. Its bytes are compared only if a
+    /// second node has the same length and CRC, or a walk along an anchor would take quadratic time.
+    pub fn known(self, prefix: &[u8], crc: u32) -> Option<Node<'g>> {
+        let (hash, mut first) = (Hash::new(crc, prefix.len()), None);
+        let is_second = |node: Node<'g>| {
+            (node.len(), node.crc()) == (prefix.len(), crc) && first.replace(node).is_some()
+        };
+        match self.find(hash, is_second) {
+            Some(_) => self.find(hash, |node| node.spells(prefix)),
+            None => first,
+        }
+    }
+
+    /// Every bucket, from the home of `hash` on.
+    fn buckets_from(self, hash: Hash) -> impl Iterator<Item = &'g Bucket> {
+        (0..self.0.len()).map(move |distance| self.bucket(hash, distance))
+    }
+
+    /// For the holder of the node's latch, as are `replace` and `remove`.
+    pub fn insert(self, node: Node<'_>) -> Result<(), Full> {
         let hash = Hash::of(node);
-        let (bucket, way) = self.reach(hash, ptr::null_mut(), 1);
-        bucket.nodes[way].store(node.as_ptr().as_ptr(), Release);
-        bucket.lanes.set_pair(way, hash.tag());
+        for bucket in self.buckets_from(hash) {
+            if bucket.take(node, hash) {
+                return Ok(());
+            }
+            bucket.count_passing(hash, 1);
+        }
+        self.buckets_from(hash).for_each(|bucket| bucket.count_passing(hash, -1));
+        Err(Full)
+    }
+
+    /// The way that holds `node`, and how many buckets it passed.
+    fn way_of(self, node: Node<'g>) -> (&'g AtomicPtr<Header>, usize) {
+        let holds = |way: &&AtomicPtr<Header>| way.load(Relaxed) == node.as_ptr();
+        let mut buckets = self.buckets_from(Hash::of(node)).zip(0..);
+        let way =
+            buckets.find_map(|(bucket, passed)| Some((bucket.nodes.iter().find(holds)?, passed)));
+        way.expect("the table keeps its nodes")
     }
 
     /// Swaps a node for another with the same prefix.
     pub fn replace(self, old: Node<'g>, new: Node<'g>) {
-        let (bucket, way) = self.reach(Hash::of(old), old.as_ptr().as_ptr(), 0);
-        bucket.nodes[way].store(new.as_ptr().as_ptr(), Release);
+        self.way_of(old).0.store(new.as_ptr(), Release);
     }
 
     pub fn remove(self, node: Node<'g>) {
-        let (bucket, way) = self.reach(Hash::of(node), node.as_ptr().as_ptr(), -1);
-        bucket.nodes[way].store(ptr::null_mut(), Relaxed);
+        let (hash, (way, passed)) = (Hash::of(node), self.way_of(node));
+        way.store(ptr::null_mut(), Release);
+        self.buckets_from(hash).take(passed).for_each(|bucket| bucket.count_passing(hash, -1));
     }
 }

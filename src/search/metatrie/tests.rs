@@ -1,5 +1,7 @@
 //! What the trie promises beyond the suite of every layer.
 
+use std::collections::BTreeMap;
+
 use fastrand::Rng;
 
 use super::*;
@@ -64,4 +66,54 @@ fn memory_is_linear_in_the_longest_anchors_and_goes_back() {
     let guard = Guard::new(true);
     let Occupancy { nodes, slots, .. } = rig.layer.occupancy(&guard);
     assert_eq!((nodes, slots, rig.arena.linked_blocks()), (1, 6, Some(2)));
+}
+
+#[test]
+fn a_locked_node_holds_up_no_reader_and_no_writer_elsewhere() {
+    let rig = Rig::<Trie<Bytes>>::new(&Settings::default());
+    let mut model = rig.model();
+    for anchor in [b"aa", b"az", b"ma", b"mz"] {
+        rig.toggle(anchor.to_vec(), &mut model);
+    }
+    let guard = Guard::new(true);
+    let held = [&b""[..], b"a"].map(|prefix| rig.layer.view(&guard).stem(prefix).latch().lock());
+    assert_eq!(rig.layer.seek(b"ab", &guard), model[&b"aa"[..]]);
+    for anchor in [b"mm", b"mn", b"ma", b"mm"] {
+        rig.toggle(anchor.to_vec(), &mut model);
+    }
+    drop(held);
+    rig.assert_holds(&model, vec![b"mb".to_vec()]);
+}
+
+/// Few anchors, each next to another writer's, with tails that overfill a small table.
+#[test]
+fn neighbouring_writers_leave_the_trie_exact() {
+    const WRITERS: u8 = 4;
+    let scale = std::env::var("STRESS_SCALE").map_or(1, |scale| scale.parse().unwrap());
+    for round in 0..8 * scale {
+        let hash_mask = if round % 4 == 3 { 0 } else { u64::MAX };
+        let settings = Settings { hash_mask, anchors_are_keys: true, ..Settings::default() };
+        let rig = Rig::<Trie<Bytes>>::new(&settings);
+        let churn = |writer: u8| {
+            let rng = &mut Rng::with_seed(round * 8 + u64::from(writer));
+            let anchors = Vec::from_iter((0..[2, 6, 30][round as usize % 3]).map(|_| {
+                let mut anchor = vec![rng.u8(..2); rng.choice([0, 0, 0, 1, 2, 40]).unwrap()];
+                anchor.push(rng.u8(..16) * WRITERS + writer);
+                anchor
+            }));
+            let mut own = BTreeMap::new();
+            for _ in 0..1500 {
+                let anchor = rng.choice(&anchors).unwrap();
+                rig.toggle(anchor.clone(), &mut own);
+                rig.layer.seek(anchor, &Guard::new(true));
+            }
+            own
+        };
+        let mut model = rig.model();
+        std::thread::scope(|scope| {
+            let writers = Vec::from_iter((0..WRITERS).map(|id| scope.spawn(move || churn(id))));
+            model.extend(writers.into_iter().flat_map(|writer| writer.join().unwrap()));
+        });
+        rig.assert_holds(&model, Vec::new());
+    }
 }

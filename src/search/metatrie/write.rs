@@ -1,210 +1,298 @@
-//! Adding and dropping anchors, under the trie's lock.
+//! Adding and dropping anchors, beside other writers.
 //!
-//! An anchor's token is held by the nodes of its own prefixes, and as the floor by those prefixes
-//! of the next anchor that lie above it. A change touches only these, in time linear in the two
-//! anchors' lengths. Readers run meanwhile: each link that they can see leads to the changed
-//! anchor's neighbour at worst, and a node is in the table before its parent names it.
+//! The slots that hold one token lie side by side in key order: in the nodes of its own prefixes,
+//! up to the *fork* with the next anchor, and as floors from there down towards that anchor. A change
+//! hands the slots from its anchor on to another token, in time linear in the two anchors' lengths.
+//!
+//! - A writer locks all these nodes before it changes any, and unlocks when it has changed all. New
+//!   nodes enter the table locked.
+//! - It waits for a latch only on the way up. On the way down it lets go of all, and starts again.
+//! - A node comes or goes only while its parent is locked.
 
 use smallvec::SmallVec;
 
-use super::node::{Node, Parts};
-use super::search::{Match, Tags, View};
-use super::table::Hash;
+use super::node::{Child, MOST_LISTED, Node, Parts};
+use super::search::{View, slot_for};
+use super::table::{Full, Hash};
 use super::{Trie, spelling};
 use crate::key::shape::Shape;
 use crate::reclaim::{Arena, Guard};
 use crate::search::Token;
-use crate::sync::shim::Ordering::Relaxed;
+use crate::sync::Held;
 
-const INTACT: &str = "a locked trie has every prefix of its anchors";
+const INTACT: &str = "every prefix that an anchor extends has a node";
+/// How many nodes of a branch have their buckets loaded at once.
+const AHEAD: usize = 16;
 
-impl<'g, Sh: Shape> View<'g, Sh> {
-    /// The node of a prefix that the trie is known to have. Its bytes are compared only if a second
-    /// node has the same length and CRC, or a walk along an anchor would take quadratic time.
-    pub fn known(&self, prefix: &[u8], crc: u32) -> Option<Match<'g>> {
-        let (len, mut first) = (prefix.len(), None);
-        let hash = Hash::new(crc, len);
-        let is_second =
-            |node: Node<'g>| (node.len(), node.crc) == (len, crc) && first.replace(node).is_some();
-        let node = if len == 0 {
-            self.root
-        } else if self.table.find(hash, is_second).is_some() {
-            self.table.find(hash, |node| node.spells::<Sh>(prefix, len, None))?
-        } else {
-            first?
-        };
-        Some(Match { node, len, crc })
+/// A locked node, and the slot that the change concerns.
+struct Place<'g> {
+    node: Node<'g>,
+    slot: usize,
+    held: Held<'g>,
+}
+
+impl Place<'_> {
+    fn token(&self) -> Token {
+        self.node.token(self.slot)
+    }
+
+    /// For a child's slot: the greatest anchor before the child.
+    fn token_before(&self) -> Token {
+        self.node.token(self.slot - 1)
+    }
+
+    fn next_child(&self) -> Option<Child> {
+        self.node.children_after(self.slot).next()
+    }
+
+    /// For a child's slot: whether the node would go with the child.
+    fn is_last_support(&self) -> bool {
+        let is_first = self.token_before() == self.node.token(0);
+        self.node.len() > 0 && is_first && self.next_child().is_none()
     }
 }
 
-/// An anchor, with the CRC of each of its prefixes.
-struct Path<'g, Sh> {
-    view: View<'g, Sh>,
+type Places<'g> = SmallVec<[Place<'g>; 16]>;
+type Children = SmallVec<[Child; MOST_LISTED + 1]>;
+
+/// One insertion or removal, by a thread that is inside the gate or has closed it.
+pub struct Change<'g, Sh> {
+    trie: &'g Trie<Sh>,
+    token: Token,
     anchor: &'g [u8],
+    /// The CRC of each prefix of the anchor.
     crcs: SmallVec<[u32; 128]>,
+    arena: &'g Arena,
+    guard: &'g Guard,
 }
 
-impl<'g, Sh: Shape> Path<'g, Sh> {
-    fn new(view: View<'g, Sh>, anchor: &'g [u8]) -> Self {
+impl<'g, Sh: Shape> Change<'g, Sh> {
+    /// # Safety
+    /// `token` stays allocated for `'g`, and `arena` is the trie's. The change is used only inside
+    /// the gate, and as `Layer::insert` or `Layer::remove` allows.
+    pub unsafe fn new(
+        trie: &'g Trie<Sh>,
+        token: Token,
+        arena: &'g Arena,
+        guard: &'g Guard,
+    ) -> Self {
+        // SAFETY: the caller's promise.
+        let anchor = spelling::<Sh>(unsafe { token.anchor() });
         let mut crcs = SmallVec::with_capacity(anchor.len() + 1);
-        crcs.push(view.hasher.seed);
+        crcs.push(trie.hasher.seed);
         for (len, byte) in anchor.iter().enumerate() {
-            crcs.push(view.hasher.extend(crcs[len], &[*byte]));
+            crcs.push(trie.hasher.extend(crcs[len], &[*byte]));
         }
-        Self { view, anchor, crcs }
+        Self { trie, token, anchor, crcs, arena, guard }
     }
 
-    /// Starts to load the buckets of the prefixes from `len` bytes on, as many as is useful.
-    fn prefetch_from(&self, len: usize) {
-        for (len, &crc) in self.crcs.iter().enumerate().skip(len).take(16) {
-            self.view.table.prefetch(Hash::new(crc, len));
+    /// The most nodes that adding the anchor takes.
+    pub fn most_new_nodes(&self) -> usize {
+        self.anchor.len()
+    }
+
+    fn view(&self) -> View<'g, Sh> {
+        self.trie.view(self.guard)
+    }
+
+    fn anchor_of(&self, token: Token) -> &'g [u8] {
+        // SAFETY: every token here was read from a node under the guard.
+        spelling::<Sh>(unsafe { token.anchor() })
+    }
+
+    /// Starts to load the buckets of the next nodes on the way from `node` to `anchor`.
+    fn prefetch_below(&self, node: Node<'g>, anchor: &[u8]) {
+        let (view, mut crc) = (self.view(), node.crc());
+        for len in (node.len() + 1..anchor.len()).take(AHEAD) {
+            crc = view.hasher.extend(crc, &[anchor[len - 1]]);
+            view.table.prefetch(Hash::new(crc, len));
         }
     }
 
-    /// The nodes of the prefixes of at most `len` bytes, longest first.
-    fn upwards(&self, len: usize) -> impl Iterator<Item = Match<'g>> {
-        (0..=len)
-            .rev()
-            .map(|len| self.view.known(&self.anchor[..len], self.crcs[len]).expect(INTACT))
+    fn place(&self, node: Node<'g>) -> Option<Place<'g>> {
+        let held = node.latch().lock()?;
+        Some(Place { node, slot: slot_for(node, self.anchor, node.len()), held })
     }
 
-    /// Makes `floor` the floor of the prefixes between the anchor and the next one, and gives that
-    /// next anchor's token. The trie has the anchor's first `known` bytes.
-    fn lead_into_next(&self, known: usize, floor: Token) -> Option<Token> {
-        let (fork, byte) = self.upwards(known).find_map(|fork| {
-            let start = self.anchor.get(fork.len).map_or(0, |&own| usize::from(own) + 1);
-            Some((fork, fork.node.children().first_from(start)?))
-        })?;
-        let next = self.view.child(fork, self.anchor, byte).expect(INTACT).leftmost.get();
-        // SAFETY: the token is in the trie, which is locked.
-        let branch = Path::new(View { ..self.view }, spelling::<Sh>(unsafe { next.anchor() }));
-        branch.prefetch_from(fork.len + 2);
-        let between = branch.anchor.len() - 1 - fork.len;
-        for above in branch.upwards(branch.anchor.len() - 1).take(between) {
-            above.node.floor.set(floor);
-        }
-        Some(next)
-    }
-}
-
-impl<Sh: Shape> Trie<Sh> {
-    /// Counts the nodes of the lengths above `kept` and up to `len` as having come or gone.
-    fn count_nodes(&self, kept: usize, len: usize, sign: isize) {
-        let mut longest_step = 0;
-        for (power, count) in self.ledger.nodes_at_step.iter().enumerate() {
-            let change = sign * isize::from((kept + 1..=len).contains(&(1 << power)));
-            count.store(count.load(Relaxed).wrapping_add_signed(change), Relaxed);
-            if count.load(Relaxed) > 0 {
-                longest_step = 1 << power;
+    /// Locks the node of the anchor's first `len` bytes, which cannot go meanwhile.
+    fn lock_prefix(&self, len: usize) -> Place<'g> {
+        loop {
+            let node = self.view().table.known(&self.anchor[..len], self.crcs[len]);
+            if let Some(place) = self.place(node.expect(INTACT)) {
+                return place;
             }
         }
-        // Every reader shares this word's cache line.
-        if self.longest_step.load(Relaxed) != longest_step {
-            self.longest_step.store(longest_step, Relaxed);
-        }
-        let change = sign * (len - kept).cast_signed();
-        self.ledger
-            .nodes
-            .store(self.ledger.nodes.load(Relaxed).wrapping_add_signed(change), Relaxed);
     }
 
-    /// # Safety
-    /// The caller holds the lock, and has counted every node of the table.
-    unsafe fn fit_table(&self, arena: &Arena, guard: &Guard) {
-        // SAFETY: the caller's promise. The old table has been replaced.
-        unsafe {
-            self.table
-                .fit(self.ledger.nodes.load(Relaxed), arena)
-                .inspect(|&old| arena.retire(old, guard));
+    /// Locks the node of the longest prefix of the anchor that has one.
+    fn lock_stem(&self) -> Place<'g> {
+        loop {
+            let Some(stem) = self.place(self.view().stem(self.anchor)) else { continue };
+            let len = stem.node.len();
+            let has_child = self.anchor.get(len).is_some_and(|&byte| stem.node.has_child(byte));
+            if !has_child || self.anchor_of(stem.token()).len() == len + 1 {
+                return stem;
+            }
         }
     }
 
-    /// # Safety
-    /// As for `Layer::insert`, and the caller holds the lock.
-    pub(super) unsafe fn add(&self, token: Token, arena: &Arena, guard: &Guard) {
-        // SAFETY: the caller keeps the node from being retired.
-        let anchor = spelling::<Sh>(unsafe { token.anchor() });
-        let mut path = Path::new(self.view(guard), anchor);
-        let stem = path.view.longest_match(anchor, Tags::Checked);
-        path.prefetch_from(stem.len + 1);
-        let previous = path.view.owner_from(stem, anchor).expect(INTACT);
-        self.count_nodes(stem.len, anchor.len(), 1);
-        // SAFETY: the caller holds the lock, and the new nodes are counted in advance.
-        unsafe { self.fit_table(arena, guard) };
-        path.view = self.view(guard);
+    /// Locks every later slot with the token of `first`: upwards, and then downwards. `None` after
+    /// a conflict.
+    fn lock_onwards(&self, first: Place<'g>) -> Option<Places<'g>> {
+        let (token, mut places, mut place) = (first.token(), Places::new(), first);
+        loop {
+            let (node, next) = (place.node, place.next_child());
+            places.push(place);
+            match next {
+                Some((_, rightmost)) => return self.lock_floors(places, node, rightmost, token),
+                None if node.len() == 0 => return Some(places),
+                None => place = self.lock_prefix(node.len() - 1),
+            }
+        }
+    }
 
-        for len in (stem.len + 1..=anchor.len()).rev() {
-            let sole_child = anchor.get(len).copied();
-            let parts = Parts {
-                prefix: &anchor[..len],
-                crc: path.crcs[len],
-                tokens: [if sole_child.is_some() { previous } else { token }, token, token],
-                sole_child,
-                has_copy: len <= self.longest_copy,
-                has_bitmap: false,
+    /// Adds the nodes whose floor is `floor`, from the child of `parent` with that `rightmost` down.
+    /// If one is locked, it unlocks all, waits for that one and gives `None`.
+    fn lock_floors(
+        &self,
+        mut places: Places<'g>,
+        mut parent: Node<'g>,
+        mut rightmost: Token,
+        floor: Token,
+    ) -> Option<Places<'g>> {
+        let (view, top) = (self.view(), parent.len());
+        loop {
+            let (below, len) = (self.anchor_of(rightmost), parent.len() + 1);
+            if below.len() == len {
+                return Some(places);
+            }
+            if (parent.len() - top).is_multiple_of(AHEAD) {
+                self.prefetch_below(parent, below);
+            }
+            let crc = view.hasher.extend(parent.crc(), &[below[len - 1]]);
+            let node = view.table.known(&below[..len], crc).expect(INTACT);
+            let version = Some(node.latch().peek()).filter(|version| version.is_free());
+            let Some(held) = version.and_then(|version| node.latch().try_upgrade(version)) else {
+                drop(places);
+                node.latch().wait_until_free();
+                return None;
             };
-            path.view.table.insert(Node::new(parts, arena));
-        }
-        if let Some(&byte) = anchor.get(stem.len) {
-            let wider = stem.node.widened(arena);
-            wider.unwrap_or(stem.node).toggle_child(byte);
-            if let Some(wider) = wider {
-                path.view.table.replace(stem.node, wider);
-                // SAFETY: the node has just left the table.
-                unsafe { arena.retire(stem.node.block(), guard) };
+            if node.token(0) != floor {
+                return Some(places);
             }
+            places.push(Place { node, slot: 0, held });
+            (parent, rightmost) = (node, node.children_after(0).next().expect(INTACT).1);
         }
-        for Match { node, len, .. } in path.upwards(stem.len) {
-            if !node.is_anchor() && node.floor.get() == previous {
-                node.leftmost.set(token);
-                if len == anchor.len() {
-                    node.floor.set(token);
-                }
-            } else if node.rightmost.get() == previous {
-                node.rightmost.set(token);
-            } else {
-                break;
-            }
-        }
-        path.lead_into_next(stem.len, token);
+    }
+
+    /// A locked node for the anchor's first `len` bytes.
+    fn new_node(&self, len: usize, floor: Token, children: &[Child]) -> Place<'g> {
+        let (prefix, crc) = (&self.anchor[..len], self.crcs[len]);
+        let parts = Parts { prefix, crc, longest_copy: self.trie.longest_copy, floor, children };
+        let node = Node::new(parts, self.arena);
+        Place { node, slot: 0, held: node.latch().lock_unpublished() }
     }
 
     /// # Safety
-    /// As for `Layer::remove`, and the caller holds the lock.
-    pub(super) unsafe fn drop_anchor(&self, token: Token, arena: &Arena, guard: &Guard) {
-        // SAFETY: the token is in the trie.
-        let anchor = spelling::<Sh>(unsafe { token.anchor() });
-        let path = Path::new(self.view(guard), anchor);
-        path.prefetch_from(anchor.len().saturating_sub(8));
-        let parent = path.upwards(anchor.len() - 1).next().expect(INTACT);
-        let previous = match parent.node.children().last_before(anchor[parent.len]) {
-            Some(byte) => path.view.child(parent, anchor, byte).expect(INTACT).rightmost.get(),
-            None => parent.node.floor.get(),
-        };
-        let next = path.lead_into_next(anchor.len(), previous);
+    /// The node is not in the table, and is discarded once.
+    unsafe fn discard(&self, place: &mut Place<'g>) {
+        place.held.kill();
+        // SAFETY: only the table leads to a node.
+        unsafe { self.arena.retire(place.node.block(), self.guard) };
+    }
 
-        let is_own = |node: Node<'_>| [node.leftmost.get(), node.rightmost.get()] == [token; 2];
-        let stem = path.upwards(anchor.len()).find(|stem| !is_own(stem.node)).expect(INTACT);
-        match anchor.get(stem.len) {
-            Some(&byte) => stem.node.toggle_child(byte),
-            None => stem.node.floor.set(previous),
+    /// Takes nodes out of the table.
+    fn unlist(&self, places: impl Iterator<Item = Place<'g>>) {
+        for mut place in places {
+            self.view().table.remove(place.node);
+            // SAFETY: the node has just left the table.
+            unsafe { self.discard(&mut place) };
         }
-        for Match { node, .. } in path.upwards(stem.len) {
-            if node.leftmost.get() == token {
-                node.leftmost.set(next.expect("the node has another anchor"));
-            } else if node.rightmost.get() == token {
-                node.rightmost.set(previous);
-            } else {
-                break;
+    }
+
+    /// Replaces the node of a prefix of the anchor by a locked one with these children.
+    fn rebuild(&self, place: &mut Place<'g>, children: &[Child]) {
+        let new = self.new_node(place.node.len(), place.node.token(0), children);
+        self.view().table.replace(place.node, new.node);
+        // SAFETY: the node has just left the table.
+        unsafe { self.discard(&mut std::mem::replace(place, new)) };
+    }
+
+    /// Adds the anchor, and says by how many nodes the trie grew.
+    pub fn add(&self) -> Result<isize, Full> {
+        let (view, anchor, token) = (self.view(), self.anchor, self.token);
+        let mut places = loop {
+            if let Some(places) = self.lock_onwards(self.lock_stem()) {
+                break places;
+            }
+        };
+        let (stem, others) = places.split_first_mut().expect("the stem is locked");
+        let (stem_len, previous) = (stem.node.len(), stem.token());
+
+        self.prefetch_below(stem.node, anchor);
+        let mut chain = Places::new();
+        for (len, &byte) in anchor.iter().enumerate().skip(stem_len + 1) {
+            let mut link = self.new_node(len, previous, &[(byte, token)]);
+            if view.table.insert(link.node).is_err() {
+                // SAFETY: the node never entered the table.
+                unsafe { self.discard(&mut link) };
+                self.unlist(chain.into_iter());
+                return Err(Full);
+            }
+            chain.push(link);
+        }
+        self.trie.admit_length(anchor.len() - 1);
+
+        match anchor.get(stem_len) {
+            Some(&byte) if !stem.node.is_wide() && !stem.node.has_child(byte) => {
+                let mut children = Children::from_iter(stem.node.children_after(0));
+                children.insert(stem.slot, (byte, token));
+                self.rebuild(stem, &children);
+            }
+            _ => stem.node.set(stem.slot, token),
+        }
+        others.iter().for_each(|place| place.node.set(place.slot, token));
+        Ok(chain.len().cast_signed())
+    }
+
+    /// Drops the anchor, and says by how many nodes the trie grew.
+    pub fn remove(&self) -> isize {
+        loop {
+            let parent = self.lock_prefix(self.anchor.len() - 1);
+            let (previous, rightmost) = (parent.token_before(), parent.token());
+            if rightmost == self.token {
+                let Some(places) = self.lock_onwards(parent) else { continue };
+                return -self.prune(places, previous).cast_signed();
+            }
+            // Other anchors extend this one, so it is a floor and nothing else.
+            let node = parent.node;
+            let locked = Places::from_iter([parent]);
+            if let Some(places) = self.lock_floors(locked, node, rightmost, self.token) {
+                places[1..].iter().for_each(|place| place.node.set(0, previous));
+                return 0;
             }
         }
-        for Match { node, .. } in path.upwards(anchor.len()).take(anchor.len() - stem.len) {
-            path.view.table.remove(node);
-            // SAFETY: the node has just left the table.
-            unsafe { arena.retire(node.block(), guard) };
+    }
+
+    /// Hands the slots of an anchor that no other extends to `previous`, and takes out the nodes that
+    /// led only to it. Gives their number.
+    fn prune(&self, mut places: Places<'g>, previous: Token) -> usize {
+        let (mut gone, mut loses_child) = (0, true);
+        while loses_child && places[gone].is_last_support() {
+            gone += 1;
+            // Otherwise the node that goes is `previous` itself, which stays as a child.
+            loses_child = places[gone].token_before() == previous;
         }
-        self.count_nodes(stem.len, anchor.len(), -1);
-        // SAFETY: the caller holds the lock, and the count is exact.
-        unsafe { self.fit_table(arena, guard) };
+        let (stem, others) = places[gone..].split_first_mut().expect("the root stays");
+        let kept = || stem.node.children_after(0).filter(|&(_, rightmost)| rightmost != self.token);
+        if loses_child && (!stem.node.is_wide() || kept().nth(MOST_LISTED / 2).is_none()) {
+            let children = Children::from_iter(kept());
+            self.rebuild(stem, &children);
+        } else {
+            stem.node.set(stem.slot, previous);
+        }
+        others.iter().for_each(|place| place.node.set(place.slot, previous));
+        self.unlist(places.drain(..gone));
+        gone
     }
 }
