@@ -62,7 +62,7 @@ fn expect_threads(_count: usize) {
     });
 }
 
-/// Holds up the updaters that pass it while it is closed.
+/// Holds up the threads that pass it while it is closed.
 struct Gate {
     is_closed: AtomicBool,
     waiting: AtomicUsize,
@@ -83,8 +83,8 @@ impl Gate {
         }
     }
 
-    /// Holds up `updaters` until the result is dropped.
-    fn catch(&self, index: &Replicated, updaters: usize) -> impl Drop + use<'_> {
+    /// Holds up `threads` until the result is dropped.
+    fn catch(&self, index: &Replicated, threads: usize) -> impl Drop + use<'_> {
         struct Closed<'a>(&'a Gate);
         impl Drop for Closed<'_> {
             fn drop(&mut self) {
@@ -93,7 +93,7 @@ impl Gate {
         }
         self.is_closed.store(true, SeqCst);
         let closed = Closed(self);
-        churn_until(index, "the updaters stall", || self.waiting.load(SeqCst) == updaters);
+        churn_until(index, "the threads stall", || self.waiting.load(SeqCst) == threads);
         closed
     }
 }
@@ -295,40 +295,51 @@ fn writers_bound_the_lag_while_the_updaters_stall() {
 }
 
 #[test]
-fn an_updater_that_stalls_in_its_turn_blocks_nobody() {
+fn a_thread_that_stalls_in_its_turn_blocks_nobody() {
     static GATE: Gate = Gate::new();
     let _alone = alone();
-    let index =
-        Replicated::builder().replicas(1).bypass_pools().on_updater_turn(|| GATE.pass()).build();
-    load(&index, 0..2000);
-    let closed = GATE.catch(&index, 1);
-    load(&index, 2000..4000);
-    unload(&index, 0..1000);
-    assert!(index.stats().replica_lag >= 3000);
-    assert_holds(&index, 1000..4000);
-    drop(closed);
-    eventually("no replica lags", || index.stats().replica_lag == 0);
-    index.check_invariants().unwrap();
+    let builder = Replicated::builder().replicas(1).bypass_pools();
+    for builder in
+        [builder.clone().on_updater_turn(|| GATE.pass()), builder.on_combiner_turn(|| GATE.pass())]
+    {
+        let index = builder.build();
+        load(&index, 0..2000);
+        let closed = GATE.catch(&index, 1);
+        load(&index, 2000..4000);
+        unload(&index, 0..1000);
+        assert!(index.stats().replica_lag >= 3000);
+        assert_holds(&index, 1000..4000);
+        drop(closed);
+        eventually("no replica lags", || index.stats().replica_lag == 0);
+        index.check_invariants().unwrap();
+    }
 }
 
 #[test]
-fn an_updater_outlives_a_panic() {
+fn a_thread_outlives_a_panic_whose_payload_panics_too() {
     static PANICS: AtomicUsize = AtomicUsize::new(0);
+    struct Payload;
+    impl Drop for Payload {
+        fn drop(&mut self) {
+            std::panic::resume_unwind(Box::new("an injected fault"));
+        }
+    }
     fn panic_a_few_times() {
         if PANICS.fetch_add(1, SeqCst) < 6 {
-            std::panic::resume_unwind(Box::new("an injected fault"));
+            std::panic::resume_unwind(Box::new(Payload));
         }
     }
     let _alone = alone();
     let builder = Replicated::builder().replicas(1);
     for builder in [
         builder.clone().on_updater_pin(panic_a_few_times),
-        builder.on_updater_turn(panic_a_few_times),
+        builder.clone().on_updater_turn(panic_a_few_times),
+        builder.on_combiner_turn(panic_a_few_times),
     ] {
         PANICS.store(0, SeqCst);
         let index = builder.build();
         load(&index, 0..1000);
-        churn_until(&index, "the updater goes on", || PANICS.load(SeqCst) > 6);
+        churn_until(&index, "the thread goes on", || PANICS.load(SeqCst) > 6);
         eventually("no replica lags", || index.stats().replica_lag == 0);
         assert_holds(&index, 0..1000);
         index.check_invariants().unwrap();

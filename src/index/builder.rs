@@ -115,6 +115,12 @@ impl<I> Builder<I> {
         self.settings.faults.on_turn = hook;
         self
     }
+
+    /// Runs `hook` whenever the combiner has shut everyone else out of merging the logs.
+    pub fn on_combiner_turn(mut self, hook: fn()) -> Self {
+        self.settings.faults.on_combining = hook;
+        self
+    }
 }
 
 impl<K, V, S, D, R, G> Builder<Index<K, V, S, D, R, G>>

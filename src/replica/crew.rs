@@ -28,11 +28,12 @@ pub struct Faults {
     pub allows_spawn: fn() -> bool,
     pub on_pin: fn(),
     pub on_turn: fn(),
+    pub on_combining: fn(),
 }
 
 impl Default for Faults {
     fn default() -> Self {
-        Self { allows_spawn: || true, on_pin: || (), on_turn: || () }
+        Self { allows_spawn: || true, on_pin: || (), on_turn: || (), on_combining: || () }
     }
 }
 
@@ -94,6 +95,12 @@ struct Updater {
     site: Option<Arc<Site>>,
 }
 
+/// Whether `job` ended without a panic. None comes in the middle of a change, so the thread can go on.
+fn survives(job: impl FnOnce()) -> bool {
+    // Dropping the payload could panic in turn.
+    panic::catch_unwind(AssertUnwindSafe(job)).map_err(std::mem::forget).is_ok()
+}
+
 /// What the threads share with the index. It keeps the replicas and the list's nodes allocated.
 struct Shared {
     relay: Relay,
@@ -111,7 +118,9 @@ impl Shared {
                 if !self.combiner.nap(COMBINING_INTERVAL) {
                     return;
                 }
-                self.relay.combine(Patience::Endless);
+                if !survives(|| self.relay.combine(Patience::Endless, self.faults.on_combining)) {
+                    continue;
+                }
                 for (replica, updater) in self.updaters.iter().enumerate() {
                     if self.relay.has_batch_for(replica) {
                         updater.bell.ring(Signal::Work);
@@ -137,11 +146,7 @@ impl Shared {
                 shifts.fetch_add(1, AcqRel);
                 had_work = self.relay.has_batch_for(replica);
                 if had_work {
-                    // A panic here is never in the middle of a batch, so the thread can go on.
-                    // Dropping its payload could panic in turn, and leave the shift open.
-                    let outcome =
-                        panic::catch_unwind(AssertUnwindSafe(|| self.work_shift(replica)));
-                    std::mem::forget(outcome);
+                    survives(|| self.work_shift(replica));
                 }
                 shifts.fetch_add(1, Release);
             }

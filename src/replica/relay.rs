@@ -120,13 +120,20 @@ impl Relay {
         self.applied(replica) < self.combined.load(Acquire)
     }
 
-    /// Queues every change recorded so far, unless patience runs out.
-    pub fn combine(&self, patience: Patience) {
+    /// Queues every change recorded so far, unless patience runs out. `on_turn` runs first, as part
+    /// of the turn.
+    pub fn combine(&self, patience: Patience, on_turn: fn()) {
         // Acquire pairs with the Release below.
         if self.combined.load(Acquire) >= self.logs.recorded() {
             return;
         }
         let Some(_turn) = self.combining.take(patience) else { return };
+        on_turn();
+        // A change that left its log and reached no queue would leave its token in the replicas.
+        abort_on_panic(|| self.queue_merged_logs());
+    }
+
+    fn queue_merged_logs(&self) {
         let (mut combined, mut node_count) = (self.combined.load(Relaxed), self.node_count());
         for numbered in self.logs.merge().chunks(BATCH_LEN) {
             for &(number, change) in numbered {
@@ -184,7 +191,7 @@ impl Relay {
     /// Brings `replica` up to the changes recorded so far, unless patience runs out.
     pub fn catch_up(&self, replica: usize, patience: Patience, guard: &Guard) {
         let goal = self.logs.recorded();
-        self.combine(patience);
+        self.combine(patience, || ());
         while self.applied(replica) < goal && self.apply_batch(replica, patience, || (), guard) {}
     }
 
