@@ -3,6 +3,7 @@
 #![cfg(not(loom))]
 
 mod checker;
+mod panics;
 mod suite;
 
 use layered_index::reclaim::*;

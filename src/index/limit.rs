@@ -114,13 +114,14 @@ where
         value: V,
     ) -> Result<Option<Ref<'_, V>>, InsertError<V>> {
         let mut scratch = Scratch::default();
-        let key = scratch.encode::<K>(&key);
-        if key.len() > MAX_KEY_LEN {
+        let encoded = scratch.encode::<K>(&key);
+        let outcome = if encoded.len() > MAX_KEY_LEN {
             Err(InsertError::new(InsertErrorKind::KeyTooLong, value))
-        } else if with_core!(self, |core| core.has_room(key.len())) {
-            Ok(self.insert_encoded(key, value))
+        } else if with_core!(self, |core| core.has_room(encoded.len())) {
+            Ok(self.insert_encoded(encoded, value))
         } else {
             Err(InsertError::new(InsertErrorKind::MemoryLimit, value))
-        }
+        };
+        before_dropping!(key => outcome)
     }
 }

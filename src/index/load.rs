@@ -179,17 +179,15 @@ where
         let refusal = with_core!(index, |core| {
             let mut loader = Loader { core, batch: Batch::default() };
             entries.find_map(|(key, value)| {
-                let key = scratch.encode::<K>(&key);
-                if let Err(kind) = loader.admit(key) {
-                    return Some((kind, (key::decode(key), value)));
+                let encoded = scratch.encode::<K>(&key);
+                if let Err(kind) = loader.admit(encoded) {
+                    return before_dropping!(key => Some((kind, (key::decode(encoded), value))));
                 }
-                loader.batch.push(key, value::into_word(value));
+                loader.batch.push(encoded, value::into_word(value));
                 None
             })
         });
-        // If this panicked while the result was being returned, the result would leak.
-        drop(entries);
-        match refusal {
+        match before_dropping!(entries => refusal) {
             None => Ok(index),
             Some((kind, refused)) => {
                 Err(FromSortedError { position: index.len(), kind, loaded: index, refused })

@@ -17,6 +17,16 @@ macro_rules! with_core {
     };
 }
 
+/// Evaluates `$body`, and then drops the caller's `$argument`s. Left to the end of the function, a
+/// destructor that panicked would leak the result, and a leaked pin stops reclamation for good.
+macro_rules! before_dropping {
+    ($($argument:ident),+ => $body:expr) => {{
+        let result = $body;
+        drop(($($argument,)+));
+        result
+    }};
+}
+
 mod across;
 mod builder;
 mod conventions;

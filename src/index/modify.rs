@@ -40,7 +40,8 @@ where
         key: impl AsKey<K>,
         mut change: impl FnMut(&V) -> V,
     ) -> Option<Ref<'_, V>> {
-        self.modify(Scratch::default().encode::<K>(&key), |old| old.map(&mut change))
+        let new = self.modify(Scratch::default().encode::<K>(&key), |old| old.map(&mut change));
+        before_dropping!(key, change => new)
     }
 
     /// Sets the value of `key` to what `change` makes of the present one, or of `None`, and gives the
@@ -64,9 +65,10 @@ where
         mut change: impl FnMut(Option<&V>) -> V,
     ) -> Ref<'_, V> {
         let mut scratch = Scratch::default();
-        let key = scratch.encode::<K>(&key);
-        check_key_len(key);
-        self.modify(key, |old| Some(change(old))).expect("there always is a new value")
+        let encoded = scratch.encode::<K>(&key);
+        check_key_len(encoded);
+        let new = self.modify(encoded, |old| Some(change(old)));
+        before_dropping!(key, change => new.expect("there always is a new value"))
     }
 
     /// Inserts `value` unless `key` has an entry, and gives the value inserted. Atomic, and can wait.
@@ -90,7 +92,8 @@ where
         key: impl AsKey<K>,
         value: V,
     ) -> Result<Ref<'_, V>, OccupiedError<'_, V>> {
-        self.insert_encoded_if_absent(Scratch::default().encode::<K>(&key), value)
+        let outcome = self.insert_encoded_if_absent(Scratch::default().encode::<K>(&key), value);
+        before_dropping!(key => outcome)
     }
 
     /// The value of `key`, which `make` provides if there is none.
@@ -109,20 +112,19 @@ where
     #[track_caller]
     pub fn get_or_insert_with(&self, key: impl AsKey<K>, make: impl FnOnce() -> V) -> Ref<'_, V> {
         let mut scratch = Scratch::default();
-        let key = scratch.encode::<K>(&key);
+        let encoded = scratch.encode::<K>(&key);
         let guard = Self::pin();
-        if let Some(word) = self.word_of(key, &guard) {
+        if let Some(word) = self.word_of(encoded, &guard) {
             // SAFETY: the word was read from this index under the guard.
-            return unsafe { Ref::new(word, || guard) };
+            return before_dropping!(key, make => unsafe { Ref::new(word, || guard) });
         }
         // Making a value may take long, and need not delay reclamation.
         drop(guard);
-        self.insert_encoded_if_absent(key, make()).unwrap_or_else(|refusal| {
+        let current = self.insert_encoded_if_absent(encoded, make()).unwrap_or_else(|refusal| {
             let (current, unused) = refusal.into_parts();
-            // If this panicked while the result was being returned, the result's pin would leak.
-            drop(unused);
-            current
-        })
+            before_dropping!(unused => current)
+        });
+        before_dropping!(key => current)
     }
 
     /// Replaces the value of `key` with `new` if it equals `expected`, and gives the value replaced.
@@ -151,18 +153,19 @@ where
         V: PartialEq,
     {
         let mut scratch = Scratch::default();
-        let key = scratch.encode::<K>(&key);
+        let encoded = scratch.encode::<K>(&key);
         let guard = Self::pin();
-        let mut current = self.word_of(key, &guard);
+        let mut current = self.word_of(encoded, &guard);
         // SAFETY: each word was read from this index under the guard.
         unsafe {
             while let Some(old) = current.filter(|word| value::view::<V>(word) == expected) {
-                match self.commit(key, current, new, &guard) {
-                    Ok(_) => return Ok(Ref::new(old, || guard)),
+                match self.commit(encoded, current, new, &guard) {
+                    Ok(_) => return before_dropping!(key => Ok(Ref::new(old, || guard))),
                     Err(refused) => (current, new) = refused,
                 }
             }
-            Err(CompareExchangeError::new(current.map(|word| Ref::new(word, || guard)), new))
+            let current = current.map(|word| Ref::new(word, || guard));
+            before_dropping!(key => Err(CompareExchangeError::new(current, new)))
         }
     }
 
@@ -183,13 +186,13 @@ where
         mut condition: impl FnMut(&V) -> bool,
     ) -> Option<Ref<'_, V>> {
         let mut scratch = Scratch::default();
-        let key = scratch.encode::<K>(&key);
+        let encoded = scratch.encode::<K>(&key);
         let guard = Self::pin();
-        let word = self.word_of(key, &guard)?;
+        let word = self.word_of(encoded, &guard)?;
         // SAFETY: both words were read from this index under the guard.
         unsafe {
-            let removed = self.remove_word_if(key, word, &mut condition, &guard)?;
-            Some(Ref::new(removed, || guard))
+            let removed = self.remove_word_if(encoded, word, &mut condition, &guard)?;
+            before_dropping!(key, condition => Some(Ref::new(removed, || guard)))
         }
     }
 

@@ -55,7 +55,9 @@ where
     /// assert_eq!(floors, [None, Some(10), Some(10)]);
     /// ```
     pub fn floor(&self, key: impl AsKey<K>) -> Option<(K, Ref<'_, V>)> {
-        self.edge((Unbounded, Included(Scratch::default().encode::<K>(&key))), Wanted::Last)
+        let mut scratch = Scratch::default();
+        let bounds = (Unbounded, Included(scratch.encode::<K>(&key)));
+        before_dropping!(key => self.edge(bounds, Wanted::Last))
     }
 
     /// The entry with the least key that is not below `key`. Atomic, and can wait.
@@ -67,7 +69,9 @@ where
     /// assert_eq!(ceilings, [Some(10), Some(10), None]);
     /// ```
     pub fn ceiling(&self, key: impl AsKey<K>) -> Option<(K, Ref<'_, V>)> {
-        self.edge((Included(Scratch::default().encode::<K>(&key)), Unbounded), Wanted::First)
+        let mut scratch = Scratch::default();
+        let bounds = (Included(scratch.encode::<K>(&key)), Unbounded);
+        before_dropping!(key => self.edge(bounds, Wanted::First))
     }
 
     /// The entry with the longest key that `key` starts with, which may be `key` itself.
@@ -90,11 +94,12 @@ where
         let mut scratch = Scratch::default();
         let whole = scratch.encode::<K>(&key);
         // SAFETY: the core reads the word under the guard.
-        unsafe {
+        let found = unsafe {
             self.entry_from(|key, guard| {
                 with_core!(self, |core| core.longest_prefix(whole, key, guard))
             })
-        }
+        };
+        before_dropping!(key => found)
     }
 
     /// Removes the entry with the least key, and gives it. Atomic, and can wait.
@@ -140,7 +145,7 @@ where
         &self,
         mut condition: impl FnMut(&K, &V) -> bool,
     ) -> Option<(K, Ref<'_, V>)> {
-        self.pop_if(Wanted::First, &mut condition)
+        before_dropping!(condition => self.pop_if(Wanted::First, &mut condition))
     }
 
     /// Removes the entry with the greatest key if `condition` holds for it, and gives it.
@@ -158,7 +163,7 @@ where
         &self,
         mut condition: impl FnMut(&K, &V) -> bool,
     ) -> Option<(K, Ref<'_, V>)> {
-        self.pop_if(Wanted::Last, &mut condition)
+        before_dropping!(condition => self.pop_if(Wanted::Last, &mut condition))
     }
 
     /// Clones of the entries that `range` held at one instant, in order. An empty or inverted range
@@ -190,7 +195,7 @@ where
                 // SAFETY: the word was read from this index under the guard.
                 entries.push((key::decode(&key), unsafe { value::view::<V>(&word) }.clone()));
             }
-            entries
+            before_dropping!(range => entries)
         })
     }
 

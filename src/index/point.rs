@@ -45,11 +45,11 @@ where
     #[inline]
     pub fn get(&self, key: impl AsKey<K>) -> Option<Ref<'_, V>> {
         let mut scratch = Scratch::default();
-        let key = scratch.encode::<K>(&key);
+        let encoded = scratch.encode::<K>(&key);
         let guard = Self::pin();
-        let word = with_core!(self, |core| core.get(key, &guard))?;
+        let word = with_core!(self, |core| core.get(encoded, &guard))?;
         // SAFETY: the word was read from this index under the guard.
-        Some(unsafe { Ref::new(word, || guard) })
+        before_dropping!(key => Some(unsafe { Ref::new(word, || guard) }))
     }
 
     /// A clone of the value of `key`. Atomic, and waits as [`get`](Self::get) does.
@@ -92,7 +92,7 @@ where
     pub fn get_many<const N: usize>(&self, keys: [impl AsKey<K>; N]) -> [Option<Ref<'_, V>>; N] {
         let mut values = [const { None }; N];
         self.get_into(&keys, &mut values);
-        values
+        before_dropping!(keys => values)
     }
 
     /// The values of any number of keys, in their order. It is [`get_many`](Self::get_many) for a
@@ -143,9 +143,9 @@ where
     #[track_caller]
     pub fn insert(&self, key: impl AsKey<K>, value: V) -> Option<Ref<'_, V>> {
         let mut scratch = Scratch::default();
-        let key = scratch.encode::<K>(&key);
-        check_key_len(key);
-        self.insert_encoded(key, value)
+        let encoded = scratch.encode::<K>(&key);
+        check_key_len(encoded);
+        before_dropping!(key => self.insert_encoded(encoded, value))
     }
 
     /// `key` is at most `MAX_KEY_LEN` bytes long.
@@ -174,14 +174,14 @@ where
     #[inline]
     pub fn remove(&self, key: impl AsKey<K>) -> Option<Ref<'_, V>> {
         let mut scratch = Scratch::default();
-        let key = scratch.encode::<K>(&key);
+        let encoded = scratch.encode::<K>(&key);
         let guard = Self::pin();
         let old = with_core!(self, |core| {
-            let old = core.remove(key, Expect::Anything, &guard);
+            let old = core.remove(encoded, Expect::Anything, &guard);
             core.tidy(&guard);
             old
         });
         // SAFETY: the word was read from this index under the guard.
-        Some(unsafe { Ref::new(old.ok()?, || guard) })
+        before_dropping!(key => Some(unsafe { Ref::new(old.ok()?, || guard) }))
     }
 }

@@ -7,6 +7,8 @@
 // A test binary need not use both tiers.
 #![allow(dead_code, unused_imports, unused_macros)]
 
+#[path = "../background/mod.rs"]
+pub mod background;
 pub mod cases;
 pub mod full;
 pub mod histories;

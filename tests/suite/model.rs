@@ -137,7 +137,7 @@ fn apply(checked: &mut Checked, operation: &Operation, key: impl Fn(u64) -> Vec<
             checked
                 .range((low.as_ref().map(Vec::as_slice), high.as_ref().map(Vec::as_slice)), ends);
         }
-        Operation::Flush => checked.subject.flush(),
+        Operation::Flush => _ = checked.subject.flush(),
     }
 }
 

@@ -32,11 +32,12 @@ pub struct Setup {
     /// Nodes of four entries, no pools, and three replicas where the strategy allows.
     pub tiny: bool,
     pub hash_mask: u64,
+    pub memory_limit: Option<usize>,
 }
 
 impl Setup {
     pub fn of(shape: Shape) -> [Self; 2] {
-        [false, true].map(|tiny| Self { shape, tiny, hash_mask: u64::MAX })
+        [false, true].map(|tiny| Self { shape, tiny, hash_mask: u64::MAX, memory_limit: None })
     }
 
     pub fn all() -> impl Iterator<Item = Self> {
@@ -54,7 +55,7 @@ pub trait Subject: Send + Sync {
     fn range(&self, bounds: Bounds) -> Entries<'_>;
     /// Scans while `visit` gives `true`.
     fn scan(&self, bounds: Bounds, visit: &mut dyn FnMut(Vec<u8>, u64) -> bool);
-    fn flush(&self);
+    fn flush(&self) -> bool;
     fn check(&self);
 }
 
@@ -193,8 +194,8 @@ impl<K: TestKey, V: TestValue, S: Search, D: Data, R: Replication, G: Reclamatio
         });
     }
 
-    fn flush(&self) {
-        self.0.flush();
+    fn flush(&self) -> bool {
+        self.0.flush()
     }
 
     fn check(&self) {
@@ -206,6 +207,7 @@ pub fn builder<K: TestKey, V: TestValue, S: Search, D: Data, R: Replication, G: 
     setup: Setup,
 ) -> Builder<Index<K, V, S, D, R, G>> {
     let builder = Index::builder().seed(1).hash_mask(setup.hash_mask);
+    let builder = setup.memory_limit.into_iter().fold(builder, Builder::memory_limit);
     if setup.tiny { builder.node_capacity(4).bypass_pools().replicas(3) } else { builder }
 }
 

@@ -99,8 +99,9 @@ impl<K: Key, S: Search, D: Data, R: Replication, G: Reclamation<D>> Index<K, (),
 impl<T> IntoIter<T> {
     fn step(&mut self, end: Wanted) -> Option<T> {
         let mut key = KeyBuf::new();
+        // The entry is gone even if the core panics.
+        self.len = self.len.checked_sub(1)?;
         let word = self.core.give_up(end, &mut key)?;
-        self.len -= 1;
         // SAFETY: the core has just given up this entry.
         Some(unsafe { (self.make)(&key, word) })
     }

@@ -1,13 +1,12 @@
 //! The caller's code, which may write to the index or panic whenever it runs.
 
 use std::cell::Cell;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::subject::{ENDS, End, Full, Load, Query, holding, numbered};
-use crate::suite::hook::{callback, hooked};
+use crate::suite::hook::{callback, hooked, panics_at};
 use crate::suite::keys::ordered;
 use crate::suite::subject::{ALL, Setup, Shape};
 
@@ -98,22 +97,6 @@ fn exercise(subject: &dyn Full, shape: Shape) {
     (0..70).for_each(|value| _ = subject.upsert(&key(5), &mut |_| value));
     subject.clear();
     subject.flush();
-}
-
-/// Runs `work` with a panic at its `nth` callback, and tells whether there were that many.
-fn panics_at(nth: usize, work: impl FnOnce()) -> bool {
-    struct Planted;
-    let left = Cell::new(nth);
-    let hook = move || match left.get() {
-        // This way of panicking prints nothing.
-        0 => resume_unwind(Box::new(Planted)),
-        more => left.set(more - 1),
-    };
-    match catch_unwind(AssertUnwindSafe(|| hooked(hook, work))) {
-        Ok(()) => false,
-        Err(payload) if payload.is::<Planted>() => true,
-        Err(payload) => resume_unwind(payload),
-    }
 }
 
 /// Dropping each subject asserts that no value was leaked or dropped twice.

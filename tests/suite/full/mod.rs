@@ -4,7 +4,10 @@
 
 pub mod callbacks;
 pub mod cases;
+pub mod faults;
+pub mod hostile;
 pub mod model;
+pub mod soak;
 pub mod stress;
 pub mod subject;
 
@@ -19,7 +22,7 @@ macro_rules! full_conformance {
 
             $crate::suite::conformance!(@first_tier $search, $data, $replication, $reclamation);
 
-            const LOAD: $crate::suite::full::subject::Load =
+            pub const LOAD: $crate::suite::full::subject::Load =
                 $crate::suite::full::subject::load::<$search, $data, $replication, $reclamation>;
 
             $crate::suite::full_conformance!(@tests
@@ -36,6 +39,12 @@ macro_rules! full_conformance {
                 callbacks::a_panic_in_any_callback_loses_nothing
                 callbacks::a_panic_while_loading_loses_nothing
                 callbacks::any_callback_may_use_the_index
+                faults::a_ref_outlasts_any_churn
+                faults::threads_may_come_and_go
+                faults::the_memory_limit_may_be_hit_at_any_step
+                hostile::the_longest_keys_cost_their_bytes
+                hostile::nested_keys_cost_their_bytes
+                hostile::runs_of_keys_cost_their_bytes
                 stress::sixteen_writers_lose_no_increment
                 stress::each_insertion_has_one_winner
                 stress::each_entry_is_taken_once
@@ -49,7 +58,12 @@ macro_rules! full_conformance {
                 histories::histories_in_parallel_are_linearizable
             );
         }
-    )*};
+    )*
+        #[test]
+        fn soak() {
+            $crate::suite::full::soak::soak(&[$((stringify!($name), $name::LOAD)),*]);
+        }
+    };
     (@tests $($module:ident::$test:ident)*) => {$(
         #[test]
         fn $test() {

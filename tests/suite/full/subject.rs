@@ -73,6 +73,11 @@ pub trait Full: Subject {
     fn remove_range(&self, bounds: Bounds) -> usize;
     fn retain(&self, keep: Condition);
     fn clear(&self);
+    /// A refusal is the caller's value.
+    fn checked_insert(&self, key: &[u8], value: u64) -> Result<Option<u64>, u64>;
+    /// Takes a `Ref`, and reads it after `meanwhile`.
+    fn get_and_hold(&self, key: &[u8], meanwhile: &mut dyn FnMut()) -> Option<u64>;
+    fn bytes(&self) -> usize;
 }
 
 /// The ordered key of each number, with the number as its value.
@@ -239,6 +244,23 @@ impl<K: TestKey, V: TestValue, S: Search, D: Data, R: Replication, G: Reclamatio
 
     fn clear(&self) {
         self.0.clear();
+    }
+
+    fn checked_insert(&self, key: &[u8], value: u64) -> Result<Option<u64>, u64> {
+        match self.0.checked_insert(K::from_bytes(key), V::new(value, &self.1.0)) {
+            Ok(old) => Ok(old.map(number)),
+            Err(refusal) => Err(refusal.into_value().number()),
+        }
+    }
+
+    fn get_and_hold(&self, key: &[u8], meanwhile: &mut dyn FnMut()) -> Option<u64> {
+        let held = self.0.get(K::from_bytes(key));
+        meanwhile();
+        held.map(number)
+    }
+
+    fn bytes(&self) -> usize {
+        self.0.stats().bytes
     }
 }
 
