@@ -35,7 +35,11 @@ pub enum Event {
 #[cfg(not(feature = "counters"))]
 mod off {
     #[inline(always)]
-    pub fn count(_: super::Event) {
+    pub fn count(_event: super::Event) {
+        #[cfg(all(test, loom))]
+        if matches!(_event, super::Event::Restart) {
+            crate::checkers::on_restart();
+        }
         crate::sync::yield_point::yield_point();
     }
 

@@ -17,6 +17,8 @@
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+#[cfg(all(test, any(loom, shuttle)))]
+mod checkers;
 mod counters;
 pub mod custom;
 pub mod data;

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroUsize;
 
 use crate::numa::{Machine, Site};
-use crate::sync::shim::Arc;
+use crate::sync::shim::{Arc, IS_MODELLED};
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -45,8 +45,8 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            // Loom replays a run many times and needs each to be the same.
-            seed: if cfg!(loom) { 0 } else { RandomState::new().hash_one(()) },
+            // A model checker replays a run many times and needs each to be the same.
+            seed: if IS_MODELLED { 0 } else { RandomState::new().hash_one(()) },
             replicas: None,
             capacity: 0,
             expected_nodes: 0,
@@ -57,7 +57,7 @@ impl Default for Settings {
             anchors_are_keys: false,
             cut_reach: 1,
             node_capacity: usize::MAX,
-            bypass_pools: cfg!(any(loom, layered_index_no_pools)),
+            bypass_pools: IS_MODELLED || cfg!(layered_index_no_pools),
             hash_mask: u64::MAX,
             faults: Default::default(),
             machine: None,

@@ -19,15 +19,15 @@ use crossbeam_utils::CachePadded;
 
 use crate::sync::asymmetric;
 use crate::sync::shim::{
-    AtomicBool, AtomicPtr, AtomicU32, AtomicU64, Ordering::*, fence, global, thread_cell,
-    thread_local,
+    AtomicBool, AtomicPtr, AtomicU32, AtomicU64, IS_MODELLED, Ordering::*, fence, global,
+    thread_cell, thread_local,
 };
 
 /// Set in a light seat's epoch, and always in the clock, so that one comparison admits a light pin.
 const LIGHT: u64 = 1;
 const ONE_EPOCH: u64 = 2;
 /// The pins in one epoch after which a seat turns light. They pay for the heavy fence it may cause.
-const PINS_BEFORE_LIGHT: u32 = if cfg!(loom) { 1 } else { 256 };
+const PINS_BEFORE_LIGHT: u32 = if IS_MODELLED { 1 } else { 256 };
 
 /// A reading of the clock, which would take centuries to wrap.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -311,7 +311,7 @@ mod tests {
                 wait_to_pass(stamp);
             }
         }
-        thread_local!(static LATE: RefCell<Late> = const { RefCell::new(Late(None)) });
+        std::thread_local!(static LATE: RefCell<Late> = const { RefCell::new(Late(None)) });
         thread::spawn(|| LATE.with_borrow_mut(|late| late.0 = Some(Pin::new()))).join().unwrap();
     }
 

@@ -13,10 +13,10 @@ use smallvec::SmallVec;
 use super::Guard;
 use super::epoch::{self, Stamp};
 use crate::sync::Sharded;
-use crate::sync::shim::{Mutex, lock};
+use crate::sync::shim::{IS_MODELLED, Mutex, lock};
 
 /// How many retirements there are between collections.
-const BATCH: u64 = if cfg!(loom) { 1 } else { 64 };
+const BATCH: u64 = if IS_MODELLED { 1 } else { 64 };
 
 /// Whose lists a collection covers.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -17,7 +17,9 @@ use crate::numa::Site;
 use crate::reclaim::Guard;
 use crate::settings::Settings;
 use crate::sync::Backoff;
-use crate::sync::shim::{Arc, AtomicBool, AtomicUsize, Condvar, Mutex, Ordering::*, lock, thread};
+use crate::sync::shim::{
+    Arc, AtomicBool, AtomicUsize, Condvar, IS_MODELLED, Mutex, Ordering::*, lock, thread,
+};
 
 /// Each round takes a core from a writer twice, so rounds are rare.
 const COMBINING_INTERVAL: Duration = Duration::from_millis(2);
@@ -78,8 +80,8 @@ impl Bell {
     /// Sleeps for at most `time`, or gives `false` if the thread must stop.
     fn nap(&self, time: Duration) -> bool {
         let mut pending = lock(&self.signal);
-        // Under loom no timeout ever fires.
-        if *pending != Signal::Stop && !cfg!(loom) {
+        // Under a model checker no timeout ever fires.
+        if *pending != Signal::Stop && !IS_MODELLED {
             (pending, _) =
                 self.rung.wait_timeout(pending, time).unwrap_or_else(PoisonError::into_inner);
         }

@@ -13,6 +13,8 @@ pub(crate) use crew::Faults;
 pub use direct::Direct;
 pub use lagging::{Background, PerNode};
 pub(crate) use set::{Replica, ReplicaSet, Strategy};
+#[cfg(all(test, loom))]
+pub(crate) use turn::{Patience, Turn};
 
 /// A replication strategy. Sealed: name it in bounds, to be generic over compositions.
 #[diagnostic::on_unimplemented(

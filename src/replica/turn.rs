@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use crate::sync::shim::{AtomicBool, Ordering::Relaxed};
+use crate::sync::shim::{AtomicBool, IS_MODELLED, Ordering::Relaxed};
 use crate::sync::{Backoff, Held, Latch};
 
 /// A wait longer than this many tries means that the holder has no core, so the waiter naps.
-const TRIES_AWAKE: usize = if cfg!(loom) { usize::MAX } else { 128 };
+const TRIES_AWAKE: usize = if IS_MODELLED { usize::MAX } else { 128 };
 const NAP: Duration = Duration::from_micros(200);
 /// About a second. It counts naps, not time, so that suspending the process stalls nobody.
-const TRIES_UNTIL_STALLED: usize = if cfg!(loom) { 1 } else { 4096 };
+const TRIES_UNTIL_STALLED: usize = if IS_MODELLED { 1 } else { 4096 };
 
 /// How long a thread waits for a turn that another holds.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -11,7 +11,7 @@ mod layer;
 mod metatrie;
 mod rcu;
 #[cfg(all(test, not(loom)))]
-mod suite;
+pub(crate) mod suite;
 
 pub use art::Art;
 pub use btree::BTree;

@@ -1,6 +1,9 @@
 //! Tests that every search layer passes on its own, against a model. Inside an index, the list walk
 //! would hide a layer that gives poor hints.
 
+// Shuttle's models take only the rig and the keys.
+#![cfg_attr(shuttle, allow(dead_code))]
+
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
@@ -15,6 +18,7 @@ use crate::settings::Settings;
 /// Gives a public layer type a module of tests, for both key shapes.
 macro_rules! layer_suite {
     ($name:ident: $layer:ty) => {
+        #[cfg(not(shuttle))]
         mod $name {
             #[allow(unused_imports)]
             use super::*;

@@ -7,10 +7,7 @@
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, compiler_fence};
 
-use super::shim::{Ordering::*, fence};
-
-/// A model checker takes both halves as full fences.
-const IS_MODELLED: bool = cfg!(loom);
+use super::shim::{IS_MODELLED, Ordering::*, fence};
 
 static IS_AVAILABLE: AtomicBool = AtomicBool::new(IS_MODELLED);
 
@@ -31,7 +28,9 @@ pub fn is_available() -> bool {
 
 #[inline(always)]
 pub fn light_fence() {
-    if IS_MODELLED { fence(SeqCst) } else { compiler_fence(SeqCst) }
+    #[cfg(loom)]
+    model::light_fence();
+    compiler_fence(SeqCst);
 }
 
 /// `false` if the kernel has refused it after all, as a new sandbox may. It is then unavailable.
@@ -39,6 +38,8 @@ pub fn light_fence() {
 pub fn heavy_fence() -> bool {
     const PRIVATE_EXPEDITED: i32 = 1 << 3;
     fence(SeqCst);
+    #[cfg(loom)]
+    model::heavy_fence();
     let has_run = IS_MODELLED || membarrier(PRIVATE_EXPEDITED);
     if !has_run {
         IS_AVAILABLE.store(false, Relaxed);
@@ -59,4 +60,21 @@ fn membarrier(command: i32) -> bool {
 )))]
 fn membarrier(_command: i32) -> bool {
     false
+}
+
+/// What the halves promise and no more: of a light and a heavy one, one happens before the other.
+/// Each thread has a word, which its light halves update, and so does every heavy half.
+#[cfg(loom)]
+mod model {
+    use crate::sync::shim::{AtomicBool, Ordering::AcqRel, global, thread_number};
+
+    global!(WORDS: [AtomicBool; loom::MAX_THREADS] = Default::default());
+
+    pub fn light_fence() {
+        WORDS[thread_number()].swap(false, AcqRel);
+    }
+
+    pub fn heavy_fence() {
+        WORDS.iter().for_each(|word| _ = word.swap(false, AcqRel));
+    }
 }

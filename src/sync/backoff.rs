@@ -15,7 +15,7 @@ impl Backoff {
     #[inline]
     pub fn wait(&self) {
         super::yield_point::waiting_point();
-        if cfg!(loom) {
+        if super::shim::IS_MODELLED {
             super::shim::thread::yield_now();
         } else {
             self.0.snooze();

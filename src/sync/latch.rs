@@ -21,7 +21,13 @@ const ONE_VERSION: u64 = 1 << 24;
 const READERS: u64 = ONE_VERSION - ONE_READER;
 
 /// How often a reader tries without a lock before it takes one.
-pub const OPTIMISTIC_TRIES: usize = if cfg!(loom) { 1 } else { 8 };
+pub const OPTIMISTIC_TRIES: usize = if cfg!(loom) {
+    1
+} else if cfg!(shuttle) {
+    2
+} else {
+    8
+};
 
 /// How readers deal with a latch.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]

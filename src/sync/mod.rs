@@ -11,6 +11,8 @@ mod gate;
 mod latch;
 mod sharded;
 pub(crate) mod shim;
+#[cfg(shuttle)]
+pub(crate) mod stepping;
 pub(crate) mod vector;
 pub(crate) mod yield_point;
 

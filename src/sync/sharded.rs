@@ -4,9 +4,9 @@
 
 use crossbeam_utils::CachePadded;
 
-use super::shim::{Lazy, thread_number};
+use super::shim::{IS_MODELLED, Lazy, thread_number};
 
-const SHARDS: usize = if cfg!(loom) { 2 } else { 32 };
+const SHARDS: usize = if IS_MODELLED { 2 } else { 32 };
 
 /// Shards of `T`, each made when a thread first needs it.
 pub struct Sharded<T>([Lazy<CachePadded<T>>; SHARDS]);

@@ -1,49 +1,72 @@
 //! The one place that names atomics, locks and threads, so that a model checker can replace them.
 //!
-//! Build with `--cfg loom` to run the library under loom. Nothing else in the
+//! `--cfg loom` and `--cfg shuttle` each run the library under that checker. Nothing else in the
 //! crate may take these types from `std`, or the checker would not see them.
 
 #![allow(unused_imports)] // The list is the same whichever features are on.
 
 #[cfg(loom)]
 use loom as runtime;
-#[cfg(not(loom))]
+#[cfg(shuttle)]
+use shuttle as runtime;
+#[cfg(not(any(loom, shuttle)))]
 use std as runtime;
 
-pub use runtime::hint::spin_loop;
-pub use runtime::sync::atomic::{
+#[cfg(shuttle)]
+use super::stepping as atomic;
+#[cfg(not(shuttle))]
+use runtime::sync::atomic;
+
+pub use atomic::{
     AtomicBool, AtomicI64, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize,
     Ordering, fence,
 };
+pub use runtime::hint::spin_loop;
 pub use runtime::sync::{Condvar, Mutex, MutexGuard};
 pub use runtime::{thread, thread_local};
 pub use std::sync::Arc;
 
+#[cfg(any(loom, shuttle))]
+pub(crate) use runtime::lazy_static;
+
+/// Whether a model checker runs the code. Its runs are short, so rare paths must come early in them,
+/// and it has no clock.
+pub const IS_MODELLED: bool = cfg!(any(loom, shuttle));
+
 /// Locks `mutex`. No caller's code runs under the crate's mutexes, so poison carries no news.
 #[inline]
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    // The thread sanitizer sees only what is inlined from `std`, and a contended `lock` is not.
+    #[cfg(layered_index_tsan)]
+    loop {
+        match mutex.try_lock() {
+            Ok(guard) => return guard,
+            Err(std::sync::TryLockError::WouldBlock) => thread::yield_now(),
+            Err(std::sync::TryLockError::Poisoned(_)) => break,
+        }
+    }
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
 /// Declares a static, which a model checker makes anew for each run.
 macro_rules! global {
     ($name:ident: $type:ty = $initial:expr) => {
-        #[cfg(not(loom))]
+        #[cfg(not(any(loom, shuttle)))]
         static $name: $type = $initial;
-        #[cfg(loom)]
-        loom::lazy_static! { static ref $name: $type = $initial; }
+        #[cfg(any(loom, shuttle))]
+        $crate::sync::shim::lazy_static! { static ref $name: $type = $initial; }
     };
 }
 
 /// Declares a thread-local `Cell`, which takes one load to read and has no destructor.
 macro_rules! thread_cell {
     ($name:ident: $type:ty = $initial:expr) => {
-        #[cfg(not(loom))]
+        #[cfg(not(any(loom, shuttle)))]
         std::thread_local! {
             static $name: std::cell::Cell<$type> = const { std::cell::Cell::new($initial) };
         }
-        #[cfg(loom)]
-        loom::thread_local! {
+        #[cfg(any(loom, shuttle))]
+        $crate::sync::shim::thread_local! {
             static $name: std::cell::Cell<$type> = std::cell::Cell::new($initial);
         }
     };
@@ -69,19 +92,11 @@ pub fn thread_number() -> usize {
 }
 
 /// A boxed value made at first use, so that an index stays small until it needs more.
+#[cfg(not(any(loom, layered_index_tsan)))]
+#[derive(Default)]
 pub struct Lazy<T>(std::sync::OnceLock<Box<T>>);
 
-impl<T: Default> Default for Lazy<T> {
-    fn default() -> Self {
-        let lazy = Self(std::sync::OnceLock::new());
-        if cfg!(loom) {
-            // Loom cannot see the ordering that `OnceLock` gives.
-            lazy.force();
-        }
-        lazy
-    }
-}
-
+#[cfg(not(any(loom, layered_index_tsan)))]
 impl<T: Default> Lazy<T> {
     #[inline]
     pub fn force(&self) -> &T {
@@ -91,5 +106,28 @@ impl<T: Default> Lazy<T> {
     #[inline]
     pub fn get(&self) -> Option<&T> {
         self.0.get().map(|boxed| &**boxed)
+    }
+}
+
+/// Loom and the thread sanitizer cannot see into a `OnceLock`. So the value is made at once, and
+/// shown at first use with the same ordering.
+#[cfg(any(loom, layered_index_tsan))]
+#[derive(Default)]
+pub struct Lazy<T> {
+    value: Box<T>,
+    is_made: AtomicBool,
+}
+
+#[cfg(any(loom, layered_index_tsan))]
+impl<T: Default> Lazy<T> {
+    pub fn force(&self) -> &T {
+        if self.get().is_none() {
+            self.is_made.swap(true, Ordering::AcqRel);
+        }
+        &self.value
+    }
+
+    pub fn get(&self) -> Option<&T> {
+        self.is_made.load(Ordering::Acquire).then_some(&self.value)
     }
 }

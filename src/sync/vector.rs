@@ -151,12 +151,15 @@ pub fn prefetch_lines<T>(address: *const T, lines: usize) {
     }
 }
 
-#[cfg(not(all(target_arch = "x86_64", not(any(loom, miri, layered_index_portable)))))]
+#[cfg(not(all(
+    target_arch = "x86_64",
+    not(any(loom, shuttle, miri, layered_index_portable))
+)))]
 use portable as chosen;
-#[cfg(all(target_arch = "x86_64", not(any(loom, miri, layered_index_portable))))]
+#[cfg(all(target_arch = "x86_64", not(any(loom, shuttle, miri, layered_index_portable))))]
 use sse2 as chosen;
 
-#[cfg(all(target_arch = "x86_64", not(any(loom, miri, layered_index_portable))))]
+#[cfg(all(target_arch = "x86_64", not(any(loom, shuttle, miri, layered_index_portable))))]
 mod sse2 {
     use std::arch::asm;
     use std::arch::x86_64::*;
