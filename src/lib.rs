@@ -19,6 +19,8 @@
 
 #[cfg(all(test, any(loom, shuttle)))]
 mod checkers;
+#[cfg(all(feature = "conformance", not(any(test, loom, shuttle))))]
+pub mod conformance;
 mod counters;
 pub mod custom;
 pub mod data;

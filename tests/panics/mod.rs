@@ -9,9 +9,9 @@ use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use layered_index::key::{DecodeError, Decoder, Encoder};
 use layered_index::{AsKey, Entry, Key, Map};
 
-use crate::suite::background::eventually;
 use crate::suite::hook::{callback, panics_at};
 use crate::suite::subject::{Counted, TestValue};
+use crate::suite::wait::eventually;
 
 type Subject = Map<Touchy, Counted>;
 type Live = Arc<AtomicI64>;

@@ -1,23 +1,10 @@
-//! The conformance suite. A composition joins it with one line of [`conformance!`], or of
-//! [`full_conformance!`] to take the second tier too.
-//!
-//! The tests see an index only as a [`Subject`], so they are compiled once, however many
-//! compositions there are.
+//! Makes tests of the library's conformance suite. A composition joins with one line of
+//! [`conformance!`], or of [`full_conformance!`] to take the second tier and the costs too.
 
 // A test binary need not use both tiers.
-#![allow(dead_code, unused_imports, unused_macros)]
+#![allow(unused_imports, unused_macros)]
 
-#[path = "../background/mod.rs"]
-pub mod background;
-pub mod cases;
-pub mod full;
-pub mod histories;
-pub mod hook;
-pub mod keys;
-pub mod model;
-pub mod schedule;
-pub mod stress;
-pub mod subject;
+pub use layered_index::conformance::*;
 
 /// `name: Search, Data, Replication, Reclamation;` makes a module of tests for that composition.
 macro_rules! conformance {
@@ -33,26 +20,7 @@ macro_rules! conformance {
         const MAKE: $crate::suite::subject::Make =
             $crate::suite::subject::make::<$search, $data, $replication, $reclamation>;
 
-        $crate::suite::conformance!(@tests
-            model::random_operations_match_a_btree_map
-            model::growing_and_shrinking_match_a_btree_map
-            cases::keys_may_be_prefixes_of_each_other
-            cases::zero_and_high_bytes_are_ordinary
-            cases::long_keys_may_differ_anywhere
-            cases::the_longest_keys_fit_and_longer_ones_are_absent
-            cases::bounds_need_not_be_keys
-            cases::iterators_meet_in_the_middle
-            cases::runs_of_keys_load_and_leave
-            cases::a_paused_scan_survives_growth_and_shrinking
-            cases::a_scan_may_remove_what_it_visits
-            cases::colliding_hashes_lose_nothing
-            stress::threads_see_their_own_writes
-            stress::scans_see_each_steady_key_once
-            stress::an_overwritten_key_never_goes_back
-            stress::each_removal_has_one_winner
-            stress::len_does_not_drift
-            histories::point_histories_are_linearizable
-        );
+        layered_index::__conformance_tests!(first_tier => crate::suite::conformance);
     };
     (@tests $($module:ident::$test:ident)*) => {$(
         #[test]
@@ -62,5 +30,33 @@ macro_rules! conformance {
     )*};
 }
 
-pub(crate) use conformance;
-pub(crate) use full::full_conformance;
+/// Like [`conformance!`], with the second tier as well.
+macro_rules! full_conformance {
+    ($($name:ident: $search:ty, $data:ty, $replication:ty, $reclamation:ty;)*) => {$(
+        mod $name {
+            #[allow(unused_imports)]
+            use super::*;
+
+            $crate::suite::conformance!(@first_tier $search, $data, $replication, $reclamation);
+
+            pub const LOAD: $crate::suite::full::subject::Load =
+                $crate::suite::full::subject::load::<$search, $data, $replication, $reclamation>;
+
+            layered_index::__conformance_tests!(second_tier => crate::suite::full_conformance);
+            layered_index::__conformance_tests!(costs => crate::suite::full_conformance);
+        }
+    )*
+        #[test]
+        fn soak() {
+            $crate::suite::full::soak::soak(&[$((stringify!($name), $name::LOAD)),*]);
+        }
+    };
+    (@tests $($module:ident::$test:ident)*) => {$(
+        #[test]
+        fn $test() {
+            $crate::suite::full::$module::$test(LOAD);
+        }
+    )*};
+}
+
+pub(crate) use {conformance, full_conformance};

@@ -3,7 +3,7 @@
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use layered_index::MAX_KEY_LEN;
+use crate::MAX_KEY_LEN;
 
 use super::keys::ordered;
 use super::model::Checked;

@@ -12,11 +12,11 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 
 use super::subject::{ENDS, End, Full, Load, Pair, Query};
-use crate::suite::background::eventually;
-use crate::suite::keys::{FAMILIES, awkward};
-use crate::suite::schedule::Schedule;
-use crate::suite::stress::{first_seed, setting};
-use crate::suite::subject::{ALL, Setup, Shape};
+use crate::conformance::keys::{FAMILIES, awkward};
+use crate::conformance::schedule::Schedule;
+use crate::conformance::stress::{first_seed, setting};
+use crate::conformance::subject::{ALL, Setup, Shape};
+use crate::conformance::wait::eventually;
 
 const THREADS: u8 = 16;
 /// The index is full, half full, full and nearly empty in rounds of one cycle.

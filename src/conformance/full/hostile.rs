@@ -7,13 +7,13 @@
 use std::cell::Cell;
 use std::time::Instant;
 
+use crate::{MAX_KEY_LEN, on_yield_point};
 use fastrand::Rng;
-use layered_index::{MAX_KEY_LEN, on_yield_point};
 
 use super::subject::{Load, Query, holding};
-use crate::suite::keys::ordered;
-use crate::suite::stress::scale;
-use crate::suite::subject::{ALL, Setup, Shape};
+use crate::conformance::keys::ordered;
+use crate::conformance::stress::scale;
+use crate::conformance::subject::{ALL, Setup, Shape};
 
 /// A key weighs its bytes and this many more.
 const KEY_OVERHEAD: usize = 32;

@@ -4,12 +4,12 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use layered_index::{FromSortedErrorKind, MAX_KEY_LEN};
+use crate::{FromSortedErrorKind, MAX_KEY_LEN};
 
 use super::subject::{ENDS, Load, Query, Refusal, numbered};
-use crate::suite::keys::ordered;
-use crate::suite::model::Checked;
-use crate::suite::subject::{ALL, Setup, Shape};
+use crate::conformance::keys::ordered;
+use crate::conformance::model::Checked;
+use crate::conformance::subject::{ALL, Setup, Shape};
 
 pub fn an_empty_map_has_no_ends(load: Load) {
     for (setup, size) in Setup::all().flat_map(|setup| [(setup, 0), (setup, 300)]) {

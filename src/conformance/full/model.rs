@@ -9,9 +9,9 @@ use fastrand::Rng;
 use proptest::prelude::*;
 
 use super::subject::{ENDS, End, Full, Load, Pair, Query, Seeker};
-use crate::suite::keys::{FAMILIES, awkward};
-use crate::suite::model::{Checked, for_random};
-use crate::suite::subject::{ALL, Bounds, Setup};
+use crate::conformance::keys::{FAMILIES, awkward};
+use crate::conformance::model::{Checked, for_random};
+use crate::conformance::subject::{ALL, Bounds, Setup};
 
 const KEYS: u64 = 400;
 

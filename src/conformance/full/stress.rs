@@ -8,9 +8,9 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::subject::{ENDS, End, Load, Query, holding, numbered};
-use crate::suite::keys::ordered;
-use crate::suite::stress::{scale, together};
-use crate::suite::subject::{ALL, Setup};
+use crate::conformance::keys::ordered;
+use crate::conformance::stress::{scale, together};
+use crate::conformance::subject::{ALL, Setup};
 
 /// Now and then lets other threads in between an operation's read and its commit.
 fn dawdle<T>(result: T, rng: &mut Rng) -> T {

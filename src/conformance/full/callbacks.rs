@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::subject::{ENDS, End, Full, Load, Query, holding, numbered};
-use crate::suite::hook::{callback, hooked, panics_at};
-use crate::suite::keys::ordered;
-use crate::suite::subject::{ALL, Setup, Shape};
+use crate::conformance::hook::{callback, hooked, panics_at};
+use crate::conformance::keys::ordered;
+use crate::conformance::subject::{ALL, Setup, Shape};
 
 /// Runs `work`, and `interference` once, at its first callback.
 fn disturbed<T>(interference: impl Fn() + 'static, work: impl FnOnce() -> T) -> T {

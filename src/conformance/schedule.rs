@@ -8,8 +8,8 @@ use std::sync::{Arc, Barrier, Condvar, Mutex};
 use std::thread;
 use std::time::Duration;
 
+use crate::on_yield_point;
 use fastrand::Rng;
-use layered_index::on_yield_point;
 
 /// A turn that lasts this long is taken away, since its holder may be blocked on a mutex.
 const LONGEST_TURN: Duration = Duration::from_millis(250);

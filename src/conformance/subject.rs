@@ -4,11 +4,11 @@ use std::ops::{Bound, ControlFlow};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
-use layered_index::data::Data;
-use layered_index::reclaim::Reclamation;
-use layered_index::replica::Replication;
-use layered_index::search::Search;
-use layered_index::{Builder, Index, Key};
+use crate::data::Data;
+use crate::reclaim::Reclamation;
+use crate::replica::Replication;
+use crate::search::Search;
+use crate::{Builder, Index, Key};
 
 use super::hook::callback;
 
@@ -46,6 +46,7 @@ impl Setup {
 }
 
 /// Dropping a subject asserts that each of its values was dropped exactly once.
+#[expect(clippy::len_without_is_empty, reason = "it offers only what the tests call")]
 pub trait Subject: Send + Sync {
     fn insert(&self, key: &[u8], value: u64) -> Option<u64>;
     fn get(&self, key: &[u8]) -> Option<u64>;

@@ -9,11 +9,11 @@ use std::thread;
 use fastrand::Rng;
 
 use super::subject::{End, Full, Load, holding, numbered};
-use crate::suite::background::eventually;
-use crate::suite::keys::{FAMILIES, awkward, ordered};
-use crate::suite::model::Checked;
-use crate::suite::schedule::Schedule;
-use crate::suite::subject::{ALL, Setup, Shape};
+use crate::conformance::keys::{FAMILIES, awkward, ordered};
+use crate::conformance::model::Checked;
+use crate::conformance::schedule::Schedule;
+use crate::conformance::subject::{ALL, Setup, Shape};
+use crate::conformance::wait::eventually;
 
 /// The entry, its node and all around them go many times, and the writers wait for nobody.
 pub fn a_ref_outlasts_any_churn(load: Load) {

@@ -8,8 +8,8 @@ use std::sync::atomic::{AtomicU64, Ordering::*, fence};
 use fastrand::Rng;
 
 use super::search::{Entry, Event, Model, View};
-use crate::suite::full::subject::{ENDS, End, Full, Pair, Query};
-use crate::suite::subject::{Bounds, Subject};
+use crate::conformance::full::subject::{ENDS, End, Full, Pair, Query};
+use crate::conformance::subject::{Bounds, Subject};
 
 pub enum Target {
     FirstTier(Box<dyn Subject>),

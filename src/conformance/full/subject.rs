@@ -4,15 +4,15 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 
-use layered_index::data::Data;
-use layered_index::reclaim::Reclamation;
-use layered_index::replica::Replication;
-use layered_index::search::Search;
-use layered_index::{FromSortedErrorKind, Index, Iter, Keys, Ref};
+use crate::data::Data;
+use crate::reclaim::Reclamation;
+use crate::replica::Replication;
+use crate::search::Search;
+use crate::{FromSortedErrorKind, Index, Iter, Keys, Ref};
 
-use crate::suite::hook::callback;
-use crate::suite::keys::ordered;
-use crate::suite::subject::{
+use crate::conformance::hook::callback;
+use crate::conformance::keys::ordered;
+use crate::conformance::subject::{
     Bounds, Counted, Ledger, Setup, Shape, Subject, TestKey, TestValue, Typed, builder, typed,
 };
 
