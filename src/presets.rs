@@ -23,3 +23,14 @@ pub type Wormhole<K, V> = Index<K, V, search::MetaTrie<sync::Rcu>, data::Tagged<
 /// The Cuckoo Trie (Zeitak and Morrison, SOSP 2021): a hashed trie over every key, whose cache
 /// misses overlap, above a linked list of single entries.
 pub type CuckooTrie<K, V> = Index<K, V, search::Cuckoo<sync::Olc>, data::Single<sync::Rowex>>;
+
+/// Masstree (Mao, Kohler and Morris, EuroSys 2012): a trie of B+trees over every key, eight bytes to
+/// a tree. As in the original, the trees' leaves tell all keys apart, so the layout is `Single`.
+pub type Masstree<K, V> = Index<K, V, search::Masstree<sync::Olc>, data::Single<sync::Olc>>;
+
+/// A Judy array over every key: a trie of bytes whose nodes are described by the pointers to them.
+pub type Judy<K, V> = Index<K, V, search::Judy<sync::Olc>, data::Single<sync::Olc>>;
+
+/// The classic B+tree with optimistic lock coupling. Its leaves are sorted arrays that are searched
+/// by halving and changed in place, so the layout is `Sorted`.
+pub type BTreeOlc<K, V> = Index<K, V, search::BTree<sync::Olc>, data::Sorted<sync::Olc>>;

@@ -27,6 +27,8 @@ const MEANINGLESS: &[(&str, Advice)] = &[
     ("BTree<RwLock>", SEARCH),
     ("MetaTrie<Rowex>", SEARCH),
     ("Cuckoo<RwLock>", SEARCH),
+    ("search::Masstree<RwLock>", SEARCH),
+    ("search::Judy<Rowex>", SEARCH),
     ("Slotted<Olc>", SEARCH),
     ("BTree, Slotted<Rcu>", LAYOUT),
     ("BTree, Slotted<Rowex>", LAYOUT),

@@ -18,5 +18,8 @@ suite::full_conformance! {
     art_rowex: Art<Rowex>, Single<Rowex>, Direct, Epoch;
     wormhole: MetaTrie<Rcu>, Tagged<RwLock>, Direct, Epoch;
     cuckoo_trie: Cuckoo<Olc>, Single<Rowex>, Direct, Epoch;
+    masstree: Masstree<Olc>, Single<Olc>, Direct, Epoch;
+    judy: Judy<Olc>, Single<Olc>, Direct, Epoch;
+    btree_olc: BTree<Olc>, Sorted<Olc>, Direct, Epoch;
     btree_sorted: BTree<Olc>, Sorted<Rcu>, PerNode, Epoch;
 }

@@ -34,4 +34,14 @@ suite::conformance! {
     cuckoo_tagged: Cuckoo<Rcu>, Tagged<RwLock>, Direct, Epoch;
     cuckoo_sorted: Cuckoo<Rcu>, Sorted<Rcu>, Background, Epoch;
     cuckoo_single: Cuckoo<Olc>, Single<Olc>, Background, Epoch;
+
+    masstree_slotted: Masstree<Olc>, Slotted<Olc>, Background, Epoch;
+    masstree_tagged: Masstree<Rcu>, Tagged<Olc>, PerNode, OnDrop;
+    masstree_sorted: Masstree<Olc>, Sorted<RwLock>, Direct, OnDrop;
+    masstree_single: Masstree<Rcu>, Single<Rowex>, Direct, Epoch;
+
+    judy_slotted: Judy<Rcu>, Slotted<Olc>, Direct, OnDrop;
+    judy_tagged: Judy<Olc>, Tagged<RwLock>, Background, Epoch;
+    judy_sorted: Judy<Rcu>, Sorted<Rcu>, PerNode, Epoch;
+    judy_single: Judy<Olc>, Single<Rowex>, Background, OnDrop;
 }

@@ -38,6 +38,9 @@ presets! {
     ArtRowex,
     Wormhole,
     CuckooTrie,
+    Masstree,
+    Judy,
+    BTreeOlc,
 }
 
 /// For quick rebuilds while tuning, `ONLY_PRESETS=Map,HydraList` at build time leaves out the rest.

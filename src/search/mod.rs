@@ -7,16 +7,21 @@ mod art;
 mod btree;
 mod cuckoo;
 mod guided;
+mod judy;
 mod layer;
+mod masstree;
 mod metatrie;
 mod rcu;
 #[cfg(all(test, not(loom)))]
 pub(crate) mod suite;
+mod visit;
 
 pub use art::Art;
 pub use btree::BTree;
 pub use cuckoo::Cuckoo;
+pub use judy::Judy;
 pub(crate) use layer::{BATCH, Bookmark, Census, Layer, Layers, Occupancy, Token};
+pub use masstree::Masstree;
 pub use metatrie::MetaTrie;
 pub(crate) use rcu::TwoCopies;
 

@@ -6,12 +6,13 @@
 
 use std::collections::BTreeMap;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
 use fastrand::Rng;
 
 use super::{BATCH, Layer, Token};
-use crate::key::shape::Shape;
+use crate::MAX_KEY_LEN;
+use crate::key::shape::{Bytes, Shape};
 use crate::reclaim::{Arena, Guard, Reach, Record};
 use crate::settings::Settings;
 
@@ -214,4 +215,67 @@ pub fn hints_stay_valid_among_writers<L: Layer>() {
         });
         rig.assert_holds(&model, Vec::new());
     }
+}
+
+/// For a trie: a seek for an anchor finds that very one, while writers reshape the way to it.
+pub fn steady_anchors_are_found_among_writers<L: Layer<Shape = Bytes>>() {
+    for (settings, seed) in variants().iter().zip(0..) {
+        let (rig, rng) = (&Rig::<L>::new(settings), &mut Rng::with_seed(seed));
+        let mut anchors = Vec::from_iter((0..60).map(|_| key::<Bytes>(4, rng)));
+        anchors.extend((0..150).map(|byte| [&[3; 20][..], &[byte]].concat()));
+        anchors.sort();
+        anchors.dedup();
+        rng.shuffle(&mut anchors);
+        let (steady, churned) = anchors.split_at(6);
+        let (mut model, is_over) = (rig.model(), AtomicBool::new(false));
+        steady.iter().for_each(|anchor| _ = rig.toggle(anchor.clone(), &mut model));
+        let find_all = |model: &BTreeMap<Vec<u8>, Token>| {
+            for (anchor, &token) in model {
+                assert_eq!(rig.layer.seek(anchor, &Guard::new(true)), token);
+            }
+        };
+        let churn = |anchors: &[Vec<u8>]| {
+            let mut own = BTreeMap::new();
+            for _ in 0..100 {
+                anchors.iter().for_each(|anchor| _ = rig.toggle(anchor.clone(), &mut own));
+                find_all(&own);
+            }
+        };
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                while !is_over.load(SeqCst) {
+                    find_all(&model);
+                    assert!(rig.layer.occupancy(&Guard::new(true)).nodes <= 20 * anchors.len());
+                }
+            });
+            let writers = Vec::from_iter(churned.chunks(70).map(|own| scope.spawn(|| churn(own))));
+            let failures = writers.into_iter().filter_map(|writer| writer.join().err()).count();
+            is_over.store(true, SeqCst);
+            assert_eq!(failures, 0);
+        });
+        rig.assert_holds(&model, Vec::new());
+    }
+}
+
+/// For a trie: the longest anchors and deeply nested ones take little stack, and at most `factor`
+/// times their bytes. Their removal leaves no node behind.
+pub fn long_and_nested_anchors_cost_their_bytes<L: Layer<Shape = Bytes>>(factor: usize) {
+    let differing_at = |at: usize| [vec![1; at], vec![2], vec![1; MAX_KEY_LEN - 1 - at]].concat();
+    let longest = [MAX_KEY_LEN - 1, MAX_KEY_LEN - 2, 9, 30_000, 0].map(differing_at).to_vec();
+    let nested = Vec::from_iter((1..=2000).rev().map(|len| vec![0; len]));
+    let run = || {
+        for anchors in [longest, nested] {
+            let rig = Rig::<L>::new(&Settings::default());
+            let (mut model, blocks) = (rig.model(), rig.arena.linked_blocks());
+            anchors.iter().for_each(|anchor| _ = rig.toggle(anchor.clone(), &mut model));
+            rig.assert_holds(&model, vec![vec![1], vec![0, 1], vec![1; MAX_KEY_LEN + 9]]);
+            assert!(rig.arena.bytes() <= factor * anchors.iter().map(Vec::len).sum::<usize>());
+            anchors.into_iter().for_each(|anchor| _ = rig.toggle(anchor, &mut model));
+            rig.assert_holds(&model, Vec::new());
+            assert_eq!(rig.arena.linked_blocks(), blocks);
+        }
+    };
+    std::thread::scope(|scope| {
+        std::thread::Builder::new().stack_size(128 << 10).spawn_scoped(scope, run).unwrap();
+    });
 }

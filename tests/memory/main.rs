@@ -75,6 +75,9 @@ compositions! {
     cuckoo_trie: CuckooTrie;
     art_olc: ArtOlc;
     art_rowex: ArtRowex;
+    masstree: Masstree;
+    judy: Judy;
+    btree_olc: BTreeOlc;
     copy_on_write: CopyOnWrite;
 }
 

@@ -13,7 +13,9 @@ use super::{sample, together};
 use crate::key::shape::Shape;
 use crate::reclaim::{Arena, Guard, Reach, Record};
 use crate::search::suite::{self, FAMILIES, Rig};
-use crate::search::{Art, Auto, BTree, Cuckoo, Layer, Layers, MetaTrie, Occupancy, Token};
+use crate::search::{
+    Art, Auto, BTree, Cuckoo, Judy, Layer, Layers, Masstree, MetaTrie, Occupancy, Token,
+};
 use crate::settings::Settings;
 use crate::sync::{Olc, Rcu, Rowex, RwLock};
 
@@ -42,6 +44,8 @@ layers! {
     auto: Auto, [];
     btree: BTree<Olc>, [];
     cuckoo: Cuckoo<Olc>, [Packed];
+    judy: Judy<Olc>, [NodeGrown, NodeShrunk];
+    masstree: Masstree<Olc>, [];
     meta_trie: MetaTrie<Olc>, [];
     meta_trie_rcu: MetaTrie<Rcu>, [];
 }

@@ -13,7 +13,6 @@ mod node;
 mod seek;
 #[cfg(all(test, not(loom)))]
 mod tests;
-mod visit;
 mod write;
 
 use std::marker::PhantomData;
@@ -23,6 +22,7 @@ use seek::{Seek, SeekWithNeighbours, attempt_many};
 use visit::{Coupling, Descent, Passing, Validating};
 use write::Writer;
 
+use super::visit;
 use super::{Bookmark, Census, Layer, Layers, Occupancy, Token, TwoCopies};
 use crate::InvariantError;
 use crate::key::shape::{Bytes, Shape, WORD_LEN, Words};

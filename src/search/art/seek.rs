@@ -8,7 +8,7 @@ use std::hint::select_unpredictable;
 
 use super::fanout::NO_LIMIT;
 use super::node::{Child, Kind, Node, Target};
-use super::visit::{Descent, Visit};
+use super::visit::{Descent, Visit, in_rounds};
 use crate::counters::{Event, count};
 use crate::search::{BATCH, Token};
 
@@ -223,19 +223,6 @@ impl<'g, F: Fn(Token) + Copy> Descent<'g> for SeekWithNeighbours<'g, '_, F> {
         }
         drop(matching);
         Some((slide::<V>(turn)?, last_matched))
-    }
-}
-
-/// Calls `step` for each set bit of `under_way` in turn, until it has returned false for all.
-#[inline(always)]
-fn in_rounds(mut under_way: u32, mut step: impl FnMut(usize) -> bool) {
-    while under_way != 0 {
-        let mut round = under_way;
-        while round != 0 {
-            let index = round.trailing_zeros() as usize % BATCH;
-            round &= round - 1;
-            under_way ^= u32::from(!step(index)) << index;
-        }
     }
 }
 

@@ -8,13 +8,16 @@
 
 mod check;
 mod node;
-mod write;
+mod repair;
 
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use node::{FANOUT, Node};
+use node::FANOUT;
+pub(super) use node::{Entry, Node, Span};
+pub(super) use repair::{Change, Site, Writer};
 
+use super::visit::until_done;
 use super::{BATCH, Census, Layer, Layers, Occupancy, Token, TwoCopies};
 use crate::InvariantError;
 use crate::counters::{Event, count};
@@ -131,6 +134,34 @@ impl<Sh: Shape, const TIES: usize> Tree<Sh, TIES> {
             _shared = node.latch.share();
         }
     }
+
+    /// `None` if another writer got in the way.
+    ///
+    /// # Safety
+    /// As for `Layer::insert` or `Layer::remove`.
+    unsafe fn try_write(
+        &self,
+        change: Change,
+        token: Token,
+        arena: &Arena,
+        guard: &Guard,
+    ) -> Option<()> {
+        // SAFETY: the caller's promise.
+        let (anchor, writer) = unsafe { (token.anchor(), Writer::new(self.fanout, arena, guard)) };
+        let Site { leaf, version, index } =
+            self.root(guard).find_leaf(change, |node| node.route(anchor), writer)?;
+        let _held = leaf.latch.try_upgrade(version)?;
+        if change == Change::Remove {
+            assert!(leaf.child(index) == token.as_ptr(), "the token is not in the tree");
+            leaf.remove(index);
+        } else {
+            // SAFETY: the token's node stays allocated until it has been removed again.
+            let entry = unsafe { Entry::of_token::<Sh>(token, leaf.shared()) };
+            let goes_first = index == 0 && entry.compare(&leaf.entry(0)).is_lt();
+            leaf.insert(if goes_first { 0 } else { index + 1 }, entry);
+        }
+        Some(())
+    }
 }
 
 impl Tree<Words, 0> {
@@ -165,7 +196,7 @@ unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
     unsafe fn new(head: Token, arena: &Arena, settings: &Settings) -> Self {
         let root = Node::new();
         // SAFETY: the head outlives the tree.
-        root.fill(0, 0, &[unsafe { node::Entry::of_token::<Sh>(head, 0) }]);
+        root.fill(0, 0, &[unsafe { Entry::of_token::<Sh>(head, 0) }]);
         Self { root: arena.place(root), fanout: settings.node_capacity.min(FANOUT) }
     }
 
@@ -204,31 +235,23 @@ unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
 
     unsafe fn insert(&self, token: Token, arena: &Arena, guard: &Guard) {
         // SAFETY: the caller's promise.
-        unsafe { self.write(write::Change::Insert, token, arena, guard) }
+        until_done(|| unsafe { self.try_write(Change::Insert, token, arena, guard) });
     }
 
     unsafe fn remove(&self, token: Token, arena: &Arena, guard: &Guard) {
         // SAFETY: the caller's promise.
-        unsafe { self.write(write::Change::Remove, token, arena, guard) }
+        until_done(|| unsafe { self.try_write(Change::Remove, token, arena, guard) });
     }
 
     fn occupancy(&self, guard: &Guard) -> Occupancy {
-        let (mut occupancy, mut pending) = (Occupancy::default(), vec![self.root(guard)]);
-        while let Some(node) = pending.pop() {
-            let Some(_shared) = node.latch.share() else { continue };
-            occupancy.add_node(node.len(), self.fanout);
-            if !node.is_leaf() {
-                // SAFETY: children of an inner node that is held, which the guard keeps allocated.
-                pending.extend(node.entries().map(|to| unsafe { Node::from_child(to.child) }));
-            }
-        }
-        occupancy
+        self.root(guard).occupancy(self.fanout, |_| None)
     }
 
     fn check(&self, guard: &Guard) -> Result<Census, InvariantError> {
-        let mut census = Census::default();
-        self.root(guard).check(node::Span::ALL, self.fanout, &mut census)?;
-        Ok(census)
+        let mut tokens = Vec::new();
+        let list = &mut |entry: Entry| tokens.extend(Token::from_ptr(entry.child));
+        let blocks = self.root(guard).check(Span::ALL, self.fanout, list)?;
+        Ok(Census { tokens, blocks })
     }
 }
 

@@ -1,4 +1,4 @@
-//! One node of the B+tree: sorted entries, each a separator and a child.
+//! One node of the B+tree, or of one of Masstree's: sorted entries, each a separator and a child.
 //!
 //! - An entry's child covers the keys from its separator up to the next one. Routing never looks
 //!   at the first separator, and an inner node has none there.
@@ -28,7 +28,7 @@ pub type Entries = SmallVec<[Entry; 2 * FANOUT]>;
 pub struct Entry {
     /// The separator's eight bytes after the first `skipped`; in the word shape, all of it.
     pub head: u64,
-    /// The eight bytes after those.
+    /// The eight bytes after those; in a node with lengths, the length.
     pub tail: u64,
     pub skipped: usize,
     /// The whole separator. The word shape has none.
@@ -81,7 +81,7 @@ impl Entry {
     pub fn compare(&self, other: &Self) -> Ordering {
         match (self.bytes(), other.bytes()) {
             (Some(own), Some(other)) => own.cmp(other),
-            _ => self.head.cmp(&other.head),
+            _ => (self.head, self.tail).cmp(&(other.head, other.tail)),
         }
     }
 }
@@ -105,29 +105,39 @@ impl Span {
     }
 }
 
+/// It has room for `WIDTH` entries. Equal heads are told apart by `TIES` tails and separators, or by
+/// `LENGTHS` small numbers. Each of the two is `WIDTH` or zero.
 #[repr(C, align(64))]
-pub struct Node<Sh, const TIES: usize> {
+pub struct Node<Sh, const TIES: usize, const WIDTH: usize = FANOUT, const LENGTHS: usize = 0> {
     pub latch: Latch,
     len: AtomicU8,
     /// Zero for a leaf.
     height: AtomicU8,
     /// How many leading bytes of a key the heads leave out.
     shared: AtomicU16,
-    heads: [AtomicU64; FANOUT],
-    children: [AtomicPtr<u8>; FANOUT],
+    lengths: [AtomicU8; LENGTHS],
+    heads: [AtomicU64; WIDTH],
+    children: [AtomicPtr<u8>; WIDTH],
     tails: [AtomicU64; TIES],
     separators: [AtomicPtr<u8>; TIES],
     shape: PhantomData<Sh>,
 }
 
-impl<Sh: Shape, const TIES: usize> Node<Sh, TIES> {
+impl<Sh: Shape, const TIES: usize, const WIDTH: usize, const LENGTHS: usize>
+    Node<Sh, TIES, WIDTH, LENGTHS>
+{
     pub fn new() -> Self {
-        const { assert!(TIES == if Sh::IS_WORD { 0 } else { FANOUT }) };
+        const {
+            assert!(WIDTH == FANOUT || WIDTH == FANOUT / 2);
+            assert!(TIES == if Sh::IS_WORD { 0 } else { WIDTH });
+            assert!(LENGTHS == 0 || Sh::IS_WORD && LENGTHS == WIDTH);
+        }
         Self {
             latch: Latch::default(),
             len: AtomicU8::new(0),
             height: AtomicU8::new(0),
             shared: AtomicU16::new(0),
+            lengths: std::array::from_fn(|_| AtomicU8::new(0)),
             heads: std::array::from_fn(|_| AtomicU64::new(Entry::VACANT.head)),
             children: std::array::from_fn(|_| AtomicPtr::new(ptr::null_mut())),
             tails: std::array::from_fn(|_| AtomicU64::new(0)),
@@ -172,12 +182,12 @@ impl<Sh: Shape, const TIES: usize> Node<Sh, TIES> {
     #[inline(always)]
     pub fn child(&self, index: usize) -> *mut u8 {
         // Acquire pairs with the Release in `set`.
-        self.children[index % FANOUT].load(Acquire)
+        self.children[index % WIDTH].load(Acquire)
     }
 
     #[inline(always)]
     fn head(&self, index: usize) -> u64 {
-        self.heads[index % FANOUT].load(Relaxed)
+        self.heads[index % WIDTH].load(Relaxed)
     }
 
     /// The last position whose head is at most `head`, or the first. A four-way search: its loads
@@ -185,9 +195,36 @@ impl<Sh: Shape, const TIES: usize> Node<Sh, TIES> {
     #[inline(always)]
     fn last_at_most(&self, head: u64) -> usize {
         let passes = |index| usize::from(self.head(index) <= head);
+        if WIDTH < FANOUT {
+            let four = 4 * (passes(4) + passes(8) + passes(12));
+            return four + passes(four + 1) + passes(four + 2) + passes(four + 3);
+        }
         let eight = 8 * (passes(8) + passes(16) + passes(24));
         let two = eight + 2 * (passes(eight + 2) + passes(eight + 4) + passes(eight + 6));
         two + passes(two + 1)
+    }
+
+    /// [`Node::last_at_most`], but never a vacant position.
+    #[inline(always)]
+    fn route_by_head(&self, head: u64) -> usize {
+        let index = self.last_at_most(head);
+        if head == u64::MAX {
+            std::hint::cold_path();
+            return index.min(self.len().saturating_sub(1));
+        }
+        index
+    }
+
+    /// [`Node::route`] for a node with lengths.
+    #[inline(always)]
+    pub fn route_by_length(&self, head: u64, length: u8) -> usize {
+        let mut index = self.route_by_head(head);
+        let is_longer = |index: usize| self.lengths[index % WIDTH].load(Relaxed) > length;
+        // One branch that is seldom taken, where `&&` would make two that cannot be predicted.
+        while (self.head(index) == head) & is_longer(index) & (index > 0) {
+            index -= 1;
+        }
+        index
     }
 
     /// The position of the entry that covers `key`, which is in the node's range.
@@ -195,11 +232,7 @@ impl<Sh: Shape, const TIES: usize> Node<Sh, TIES> {
     pub fn route(&self, key: &[u8]) -> usize {
         let shared = self.shared();
         let head = Sh::head(key, shared);
-        let mut index = self.last_at_most(head);
-        if head == u64::MAX {
-            std::hint::cold_path();
-            index = index.min(self.len().saturating_sub(1));
-        }
+        let index = self.route_by_head(head);
         if !Sh::IS_WORD && self.head(index) == head {
             return self.break_tie(key, shared, index);
         }
@@ -236,6 +269,9 @@ impl<Sh: Shape, const TIES: usize> Node<Sh, TIES> {
     #[inline]
     pub fn entry(&self, index: usize) -> Entry {
         let mut entry = Entry { head: self.head(index), child: self.child(index), ..Entry::VACANT };
+        if LENGTHS > 0 {
+            entry.tail = self.lengths[index % WIDTH].load(Relaxed).into();
+        }
         if !Sh::IS_WORD {
             entry.tail = self.tails[index].load(Relaxed);
             entry.skipped = self.shared();
@@ -265,6 +301,9 @@ impl<Sh: Shape, const TIES: usize> Node<Sh, TIES> {
         let entry = entry.skipping(self.shared());
         self.heads[index].store(entry.head, Relaxed);
         self.children[index].store(entry.child, Release);
+        if LENGTHS > 0 {
+            self.lengths[index].store(entry.tail as u8, Relaxed);
+        }
         if !Sh::IS_WORD {
             self.tails[index].store(entry.tail, Relaxed);
             self.separators[index]

@@ -5,9 +5,9 @@
 use layered_index::data::{Single, Slotted, Sorted, Tagged};
 use layered_index::reclaim::{Epoch, OnDrop};
 use layered_index::replica::{Background, Direct, PerNode};
-use layered_index::search::{Art, BTree, Cuckoo, MetaTrie};
+use layered_index::search::{self, Art, BTree, Cuckoo, MetaTrie};
 use layered_index::sync::{Olc, Rcu, Rowex, RwLock};
-use layered_index::{ArtOlc, ArtRowex, CuckooTrie, HydraList, Wormhole};
+use layered_index::{ArtOlc, ArtRowex, BTreeOlc, CuckooTrie, HydraList, Judy, Masstree, Wormhole};
 use layered_index::{Index, MAX_KEY_LEN, Map, MultiMap, Prefix, Set};
 use std::ops::{Bound, ControlFlow};
 
@@ -31,6 +31,9 @@ presets! {
     cuckoo_trie: CuckooTrie;
     art_olc: ArtOlc;
     art_rowex: ArtRowex;
+    masstree: Masstree;
+    judy: Judy;
+    btree_olc: BTreeOlc;
 }
 
 #[test]
@@ -40,6 +43,9 @@ fn presets_are_compositions() {
     let _: Index<u64, u64, Cuckoo<Olc>, Single<Rowex>> = CuckooTrie::new();
     let _: Index<u64, u64, Art<Olc>, Single<Olc>> = ArtOlc::new();
     let _: Index<u64, u64, Art<Rowex>, Single<Rowex>, Direct, Epoch> = ArtRowex::new();
+    let _: Index<u64, u64, search::Masstree<Olc>, Single<Olc>> = Masstree::new();
+    let _: Index<u64, u64, search::Judy<Olc>, Single<Olc>> = Judy::new();
+    let _: Index<u64, u64, BTree<Olc>, Sorted<Olc>> = BTreeOlc::new();
     let _: Index<u64, u64> = Map::new();
 
     let own = Index::<String, u32, BTree<Rcu>, Sorted<Olc>, Background, OnDrop>::new();

@@ -2,8 +2,9 @@
 //!
 //! Latches are taken in order of level only, so a descent that goes back up starts a new visit.
 
+use super::BATCH;
 use crate::counters::{Event, count};
-use crate::sync::{Latch, OPTIMISTIC_TRIES, Reads, Shared, Version};
+use crate::sync::{Backoff, Latch, OPTIMISTIC_TRIES, Reads, Shared, Version};
 
 /// One way down the tree. `None` means that a writer interfered, and the descent starts again.
 pub trait Visit<'g>: Sized {
@@ -121,5 +122,28 @@ pub trait Descent<'g>: Copy {
             }
             tries += 1;
         }
+    }
+}
+
+/// Calls `step` for each set bit of `under_way` in turn, until it has returned false for all.
+#[inline(always)]
+pub fn in_rounds(mut under_way: u32, mut step: impl FnMut(usize) -> bool) {
+    while under_way != 0 {
+        let mut round = under_way;
+        while round != 0 {
+            let index = round.trailing_zeros() as usize % BATCH;
+            round &= round - 1;
+            under_way ^= u32::from(!step(index)) << index;
+        }
+    }
+}
+
+/// Repeats a writer's attempt, which gives `None` if another writer got in the way.
+#[inline]
+pub fn until_done(mut attempt: impl FnMut() -> Option<()>) {
+    let backoff = Backoff::new();
+    while attempt().is_none() {
+        count(Event::Restart);
+        backoff.wait();
     }
 }
