@@ -5,14 +5,11 @@ use crate::measure::Measure;
 use anyhow::{Context, Error, Result, bail};
 use clap::ValueEnum;
 
-/// The name that stands for the fastest ordered peer in a workload.
-pub const BEST: &str = "best";
-
 /// What one preset should reach on one keyset.
 pub struct Floors {
     pub subject: &'static str,
     pub keyset: Keyset,
-    /// A peer's name, or [`BEST`].
+    /// A peer's name, or [`BEST`](crate::sheet::BEST).
     pub against: &'static str,
     /// The lowest ratio for a speed, and the most bytes a key for memory.
     pub limits: Vec<(Measure, f64)>,

@@ -2,9 +2,11 @@
 
 use crate::Options;
 use anyhow::{Context, Result, ensure};
+use bench_peers::Peers;
 use clap::ValueEnum;
 use index_explorer::{
-    Entrant, Key, KeySet, MAX_KEY_LEN, generate, key_file, presets_for_bytes, presets_for_integers,
+    Column, Entrant, Key, KeySet, MAX_KEY_LEN, generate, key_file, presets_for_bytes,
+    presets_for_integers,
 };
 use std::fmt;
 use std::path::PathBuf;
@@ -26,24 +28,30 @@ impl fmt::Display for Keyset {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Role {
-    Preset,
-    OrderedPeer,
-    UnorderedPeer,
-}
-
-/// What a report needs to know of an entrant.
-pub struct Subject {
-    pub name: &'static str,
-    pub role: Role,
-}
-
 /// Keys, with the subjects that can take them.
 pub struct Field<K: Key + ?Sized> {
     pub keys: KeySet<K>,
     pub presets: Vec<Entrant<K>>,
-    pub peers: Vec<Entrant<K>>,
+    pub peers: Peers<K>,
+}
+
+impl Field<[u8]> {
+    pub fn of_bytes(keys: KeySet<[u8]>) -> Result<Self> {
+        let suits_arctic = |key: &[u8]| !key.is_empty() && !key.contains(&0);
+        let sorted = keys.sorted();
+        ensure!(
+            (0..keys.count()).all(|rank| suits_arctic(sorted.key(rank))),
+            "a key is empty or holds a zero byte, which arctic cannot take"
+        );
+        // SAFETY: a field's peers work on its keys alone, and those were just checked.
+        let peers = unsafe { bench_peers::for_bytes() };
+        Ok(Self { keys, presets: presets_for_bytes(), peers })
+    }
+}
+
+/// The number of keys from which Load can insert `loaded`, and hold back a tenth of all for later.
+pub fn with_spares(loaded: usize) -> usize {
+    loaded * 10 / 9
 }
 
 impl Keyset {
@@ -61,37 +69,14 @@ impl Keyset {
         })
     }
 
-    /// The same with the keys held back for later inserts, which are a tenth of all.
-    fn size_with_spares(self, options: &Options) -> usize {
-        self.size(options) * 10 / 9
-    }
-
     pub fn file(self, options: &Options) -> Result<PathBuf> {
         let folder =
             options.keys_dir.as_ref().with_context(|| format!("{self} needs --keys-dir"))?;
         Ok(folder.join(format!("{self}.txt")))
     }
 
-    pub fn subjects(self) -> Vec<Subject> {
-        fn list<K: Key + ?Sized>(presets: &[Entrant<K>], peers: &[Entrant<K>]) -> Vec<Subject> {
-            let presets = presets.iter().map(|preset| (preset.name, Role::Preset));
-            let peers = peers.iter().map(|peer| match peer.ordered {
-                true => (peer.name, Role::OrderedPeer),
-                false => (peer.name, Role::UnorderedPeer),
-            });
-            presets.chain(peers).map(|(name, role)| Subject { name, role }).collect()
-        }
-
-        if self.has_integers() {
-            list(&presets_for_integers(), &bench_peers::for_integers())
-        } else {
-            // SAFETY: these entrants are only listed, and never see a key.
-            list(&presets_for_bytes(), &unsafe { bench_peers::for_bytes() })
-        }
-    }
-
-    pub fn integers(self, options: &Options) -> Field<u64> {
-        let count = self.size_with_spares(options);
+    /// `count` keys of a keyset that has integers.
+    pub fn integers(self, count: usize, options: &Options) -> Field<u64> {
         let keys = match self {
             Self::Seq8 => generate::dense_integers(count),
             _ => generate::random_integers(count, options.seed),
@@ -99,18 +84,13 @@ impl Keyset {
         Field { keys, presets: presets_for_integers(), peers: bench_peers::for_integers() }
     }
 
-    pub fn bytes(self, options: &Options) -> Result<Field<[u8]>> {
-        let (file, presets) = (self.file(options)?, presets_for_bytes());
-        if options.verify {
-            let keys = key_file::read(&file, MAX_KEY_LEN, usize::MAX)?;
-            return Ok(Field { keys, presets, peers: Vec::new() });
-        }
-        let keys = key_file::read(&file, MAX_KEY_LEN, self.size_with_spares(options))?;
-        let has_zero = keys.sorted().bytes().contains(&0);
-        ensure!(!has_zero, "{}: a key holds a zero byte, which arctic cannot take", file.display());
-        // SAFETY: a field's peers race on its keys alone. These have no zero byte, as just
-        // checked, and a key file yields no empty key.
-        let peers = unsafe { bench_peers::for_bytes() };
-        Ok(Field { keys, presets, peers })
+    /// The first `count` keys of a keyset's file.
+    pub fn read(self, count: usize, options: &Options) -> Result<KeySet<[u8]>> {
+        key_file::read(&self.file(options)?, MAX_KEY_LEN, count)
+    }
+
+    /// The same with their subjects.
+    pub fn bytes(self, count: usize, options: &Options) -> Result<Field<[u8]>> {
+        Field::of_bytes(self.read(count, options)?).with_context(|| format!("{self}.txt"))
     }
 }

@@ -1,115 +1,107 @@
-//! Races the presets against other crates' maps, and holds the results against `floors.txt`.
+//! Races the presets against other crates' maps, and holds the results against their limits.
 //!
-//! Each race, and each measurement of memory, is a job that this program runs in a fresh copy of
-//! itself. So no job inherits another's heap, and none spends time dropping its maps.
+//! Each race, each study on a keyset and each measurement of memory is a job that this program runs
+//! in a fresh copy of itself. So no job inherits another's heap, and none spends time dropping its
+//! maps. Jobs yield only figures, and all that is shown is made from figures alone.
 
+mod chart;
+mod figure;
 mod floors;
 mod job;
 mod keyset;
 mod measure;
+mod options;
 mod report;
+mod sheet;
+mod study;
+mod summary;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
-use index_explorer::Workload;
+use figure::{Figure, Journal};
 use job::Job;
 use keyset::Keyset;
-use measure::Measure;
-use std::path::PathBuf;
+use measure::{Measure, WORKLOADS};
+use options::{Options, subject_names};
+use sheet::Sheet;
 use std::process::ExitCode;
+use study::Study;
+use summary::Summary;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// Races the presets against other crates' concurrent maps. Lists take commas.
-#[derive(Parser)]
-struct Options {
-    /// The folder of emails.txt, paths.txt and words.txt, as written by make_keys.py
-    #[arg(long, value_name = "DIR")]
-    keys_dir: Option<PathBuf>,
-
-    /// [default: all five with --keys-dir, and otherwise the integers]
-    #[arg(long, value_delimiter = ',', ignore_case = true)]
-    keysets: Vec<Keyset>,
-
-    /// Presets and peers, by their names in the tables [default: all]
-    #[arg(long, value_delimiter = ',')]
-    subjects: Vec<String>,
-
-    /// Any of Load, C, C-batch, A, E, Mix and memory; a race always begins with Load [default: all]
-    #[arg(long, value_delimiter = ',')]
-    workloads: Vec<Measure>,
-
-    /// Multiplies the numbers of keys and of operations
-    #[arg(long, default_value_t = 1.0)]
-    scale: f64,
-
-    /// The operations in a workload, of which E runs a fifth [default: 4000000 times the scale]
-    #[arg(long, value_parser = clap::value_parser!(u32).range(100..))]
-    operations: Option<u32>,
-
-    /// The threads that work on a subject at once
-    #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: u16,
-
-    /// Fixes the operations and the random integers
-    #[arg(long, default_value_t = 1)]
-    seed: u64,
-
-    /// Print the tables as Markdown
-    #[arg(long)]
-    markdown: bool,
-
-    /// Time nothing: have each preset load, find, scan and remove every key, and check it
-    #[arg(long, conflicts_with_all = ["workloads", "operations", "markdown"])]
-    verify: bool,
-
-    /// Do this one job, and print its figures for the parent process
-    #[arg(long, hide = true)]
-    job: Option<Job>,
+/// The jobs behind one keyset of the main table.
+fn table_jobs(keyset: Keyset, options: &Options) -> Vec<Job> {
+    let mut jobs = Vec::new();
+    if WORKLOADS.iter().any(|&workload| options.wants(Measure::Speed(workload))) {
+        jobs.push(Job::Race(keyset));
+    }
+    if options.wants(Measure::Memory) && cfg!(target_os = "linux") {
+        let subjects = subject_names().into_iter().filter(|name| options.wants_subject(name));
+        jobs.extend(subjects.map(|name| Job::Weigh(keyset, name.into())));
+    }
+    jobs
 }
 
-impl Options {
-    fn chosen_keysets(&self) -> Vec<Keyset> {
-        if !self.keysets.is_empty() {
-            return self.keysets.clone();
+fn show_table(figures: &[Figure], options: &Options) -> Result<()> {
+    let floors = &floors::all()?;
+    for sheet in &Sheet::all(figures, None) {
+        print!("{}", report::Report { sheet, floors }.render(options.markdown));
+    }
+    Ok(())
+}
+
+fn show_summary(figures: &[Figure], options: &Options) -> Result<()> {
+    let summary = Summary::of(figures);
+    if let Some(summary) = &summary {
+        print!("{}", summary.render(options.markdown));
+    }
+    let Some(path) = &options.chart else { return Ok(()) };
+    chart::write(&summary.context("the chart needs a race of Map and an ordered peer")?, path)
+}
+
+fn show_saved(options: &Options) -> Result<()> {
+    let figures = figure::load(&options.load)?;
+    ensure!(!figures.is_empty(), "the saved files hold no figures");
+    show_table(&figures, options)?;
+    show_summary(&figures, options)?;
+    for study in Study::value_variants() {
+        print!("{}", study.render(&figures, options.markdown).unwrap_or_default());
+    }
+    Ok(())
+}
+
+fn measure(options: &Options) -> Result<()> {
+    let mut journal = options.save.as_deref().map(Journal::open).transpose()?;
+    let mut run = |jobs: Vec<Job>| -> Result<Vec<Figure>> {
+        let figures = jobs.iter().map(Job::spawn).collect::<Result<Vec<_>>>()?.concat();
+        if let Some(journal) = &mut journal {
+            journal.add(&figures)?;
         }
-        let at_hand = |keyset: &Keyset| self.keys_dir.is_some() || keyset.has_integers();
-        Keyset::value_variants().iter().copied().filter(at_hand).collect()
-    }
-
-    fn wants_subject(&self, name: &str) -> bool {
-        self.subjects.is_empty() || self.subjects.iter().any(|want| want.eq_ignore_ascii_case(name))
-    }
-
-    fn wants(&self, measure: Measure) -> bool {
-        self.workloads.is_empty() || self.workloads.contains(&measure)
-    }
-
-    fn chosen_workloads(&self) -> Vec<Workload> {
-        let wanted = |workload: &Workload| self.wants(Measure::Speed(*workload));
-        Workload::ALL.into_iter().filter(wanted).collect()
-    }
-
-    fn scaled(&self, count: usize) -> usize {
-        (count as f64 * self.scale).ceil() as usize
-    }
-
-    /// Finds mistakes now, rather than minutes into a run.
-    fn validate(&self) -> Result<()> {
-        ensure!(self.scale > 0.0 && self.scale <= 100.0, "--scale must be above 0 and at most 100");
-        let known: Vec<_> = Keyset::Rand8.subjects().iter().map(|subject| subject.name).collect();
-        for name in &self.subjects {
-            if !known.iter().any(|known| known.eq_ignore_ascii_case(name)) {
-                bail!("there is no subject {name}; this build has {}", known.join(", "));
+        Ok(figures)
+    };
+    if options.studies.is_empty() {
+        let mut table = Vec::new();
+        for keyset in options.keysets_or(Keyset::value_variants()) {
+            let figures = run(table_jobs(keyset, options))?;
+            if figures.is_empty() {
+                println!("{keyset}: nothing to measure\n");
             }
+            show_table(&figures, options)?;
+            table.extend(figures);
         }
-        for keyset in self.chosen_keysets().into_iter().filter(|keyset| !keyset.has_integers()) {
-            let file = keyset.file(self)?;
-            ensure!(file.is_file(), "{} is missing; make_keys.py writes it", file.display());
-        }
-        Ok(())
+        show_summary(&table, options)?;
     }
+    for study in options.chosen_studies() {
+        let mut figures = Vec::new();
+        for keyset in study.keysets(options) {
+            figures.extend(run(study.jobs(keyset))?);
+        }
+        let text = study.render(&figures, options.markdown);
+        print!("{}", text.unwrap_or_else(|| format!("{study}: nothing to measure\n\n")));
+    }
+    Ok(())
 }
 
 fn run(options: &Options) -> Result<()> {
@@ -117,28 +109,14 @@ fn run(options: &Options) -> Result<()> {
         return job.execute(options);
     }
     options.validate()?;
-    let floors = floors::all()?;
-    for keyset in options.chosen_keysets() {
-        let mut subjects = keyset.subjects();
-        subjects.retain(|subject| options.wants_subject(subject.name));
-        if options.verify {
-            Job::Verify(keyset).spawn()?;
-            continue;
-        }
-        let mut figures = Vec::new();
-        if !options.chosen_workloads().is_empty() {
-            figures.extend(Job::Race(keyset).spawn()?);
-        }
-        if options.wants(Measure::Memory) && cfg!(target_os = "linux") {
-            for subject in &subjects {
-                figures.extend(Job::Weigh(keyset, subject.name.into()).spawn()?);
-            }
-        }
-        let report =
-            report::Report { keyset, subjects: &subjects, figures: &figures, floors: &floors };
-        print!("{}", report.render(options));
+    if options.verify {
+        let mut keysets = options.keysets_or(Keyset::value_variants()).into_iter();
+        keysets.try_for_each(|keyset| Job::Verify(keyset).spawn().map(drop))
+    } else if options.load.is_empty() {
+        measure(options)
+    } else {
+        show_saved(options)
     }
-    Ok(())
 }
 
 fn main() -> ExitCode {

@@ -1,6 +1,5 @@
-//! The columns of the tables, and the figures in them.
+//! The columns of the main table.
 
-use anyhow::{Context, Result};
 use index_explorer::Workload;
 use std::fmt;
 use std::str::FromStr;
@@ -13,12 +12,18 @@ pub enum Measure {
     Memory,
 }
 
+impl Measure {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Speed(workload) => workload.name(),
+            Self::Memory => "memory",
+        }
+    }
+}
+
 impl fmt::Display for Measure {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Speed(workload) => workload.fmt(formatter),
-            Self::Memory => formatter.pad("memory"),
-        }
+        formatter.pad(self.name())
     }
 }
 
@@ -33,33 +38,6 @@ impl FromStr for Measure {
     }
 }
 
-/// One result. Its text is the line that a job prints.
-pub struct Figure {
-    pub subject: String,
-    pub measure: Measure,
-    pub value: f64,
-    /// The number of keys that were loaded.
-    pub keys: usize,
-}
-
-impl fmt::Display for Figure {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{} {} {} {}", self.subject, self.measure, self.value, self.keys)
-    }
-}
-
-impl FromStr for Figure {
-    type Err = anyhow::Error;
-
-    fn from_str(line: &str) -> Result<Self> {
-        let words = <[&str; 4]>::try_from(line.split(' ').collect::<Vec<_>>()).ok();
-        let [subject, measure, value, keys] =
-            words.with_context(|| format!("no figure: {line}"))?;
-        Ok(Self {
-            subject: subject.into(),
-            measure: measure.parse().map_err(anyhow::Error::msg)?,
-            value: value.parse()?,
-            keys: keys.parse()?,
-        })
-    }
-}
+/// The workloads of the main table.
+pub const WORKLOADS: [Workload; 6] =
+    [Workload::Load, Workload::C, Workload::CBatch, Workload::A, Workload::E, Workload::Mix];

@@ -1,7 +1,8 @@
 //! The peers that compare or hash whole keys, and so take either shape.
 
-use crate::pin_and_collect;
-use index_explorer_harness::{BATCH, Key, Subject};
+use crate::drill::{PopFirst, Walk, Way, pull};
+use crate::{Payload, pin_and_collect};
+use index_explorer_harness::{BATCH, Key, LockedBTreeMap, Subject};
 use std::ops::{Bound, ControlFlow};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -9,9 +10,30 @@ fn onwards<K: ?Sized>(start: &K) -> (Bound<&K>, Bound<&K>) {
     (Bound::Included(start), Bound::Unbounded)
 }
 
-pub struct BbTree<K: Key + ?Sized>(bbtree::BBTreeMap<K::Owned, u64>);
+fn up_to<K: ?Sized>(start: &K) -> (Bound<&K>, Bound<&K>) {
+    (Bound::Unbounded, Bound::Included(start))
+}
 
-impl<K: Key + ?Sized> Subject<K> for BbTree<K> {
+/// Reads in any way through an iterator that lends its entries, over the bounds that it is given.
+#[inline]
+fn walk_lent<'k, 'm, K: ?Sized, Q: 'm, I: DoubleEndedIterator<Item = (&'m Q, &'m u64)>>(
+    way: Way,
+    start: &'k K,
+    range: impl FnOnce((Bound<&'k K>, Bound<&'k K>)) -> I,
+    mut visit: impl FnMut(u64) -> ControlFlow<()>,
+) {
+    let mut entries = range(if way.is_reverse() { up_to(start) } else { onwards(start) });
+    match way {
+        Way::Scan => _ = entries.try_for_each(|(_, &value)| visit(value)),
+        Way::ScanRev => _ = entries.rev().try_for_each(|(_, &value)| visit(value)),
+        Way::Range => pull(entries.map(|(key, &value)| (key, value)), visit),
+        Way::RangeRev => pull(entries.rev().map(|(key, &value)| (key, value)), visit),
+    }
+}
+
+pub struct BbTree<K: Key + ?Sized, V = u64>(bbtree::BBTreeMap<K::Owned, V>);
+
+impl<K: Key + ?Sized, V: Payload> Subject<K> for BbTree<K, V> {
     type Guard<'a> = ();
 
     fn new() -> Self {
@@ -22,27 +44,27 @@ impl<K: Key + ?Sized> Subject<K> for BbTree<K> {
 
     #[inline]
     fn get(&self, key: &K, (): &mut ()) -> Option<u64> {
-        self.0.get_copied(key)
+        self.0.get_copied(key).map(|value| value.word())
     }
 
     #[inline]
     fn get_many(&self, keys: [&K; BATCH], (): &mut ()) -> [Option<u64>; BATCH] {
-        self.0.get_many_copied(keys)
+        self.0.get_many_copied(keys).map(|found| found.map(|value| value.word()))
     }
 
     #[inline]
     fn insert(&self, key: &K, value: u64, (): &mut ()) -> bool {
-        self.0.insert(key.owned(), value).expect("memory suffices").is_none()
+        self.0.insert(key.owned(), V::from_word(value)).expect("memory suffices").is_none()
     }
 
     #[inline]
     fn overwrite(&self, key: &K, value: u64, (): &mut ()) -> Option<u64> {
-        self.0.update(key, |_, old| std::mem::replace(old, value))
+        self.0.update(key, |_, old| std::mem::replace(old, V::from_word(value)).word())
     }
 
     #[inline]
     fn remove(&self, key: &K, (): &mut ()) -> Option<u64> {
-        self.0.remove(key)
+        self.0.remove(key).map(|old| old.word())
     }
 
     #[inline]
@@ -53,11 +75,37 @@ impl<K: Key + ?Sized> Subject<K> for BbTree<K> {
         (): &mut (),
         mut visit: impl FnMut(u64) -> ControlFlow<()>,
     ) {
-        self.0.scan::<K, ()>(onwards(start), |_, &value| visit(value));
+        self.0.scan::<K, ()>(onwards(start), |_, value| visit(value.word()));
     }
 
     fn count(&self) -> Option<usize> {
         None
+    }
+}
+
+impl<K: Key + ?Sized> Walk<K> for BbTree<K> {
+    #[inline]
+    fn walk(
+        &self,
+        way: Way,
+        start: &K,
+        (): &mut (),
+        mut visit: impl FnMut(u64) -> ControlFlow<()>,
+    ) {
+        match way {
+            Way::Scan => self.scan(start, usize::MAX, &mut (), visit),
+            Way::ScanRev => _ = self.0.scan_rev::<K, ()>(up_to(start), |_, &value| visit(value)),
+            Way::Range => pull(self.0.range_cloned::<K, _>(onwards(start)), visit),
+            Way::RangeRev => pull(self.0.range_cloned::<K, _>(up_to(start)).rev(), visit),
+        }
+    }
+}
+
+impl PopFirst for BbTree<u64> {
+    /// With a lower bound it needs no latch.
+    #[inline]
+    fn first(&self, (): &mut ()) -> Option<u64> {
+        self.0.first_copied(0..).map(|(key, _)| key)
     }
 }
 
@@ -127,6 +175,16 @@ impl<K: Key + ?Sized> Subject<K> for SkipList<K> {
     }
 }
 
+impl PopFirst for SkipList<u64> {
+    #[inline]
+    fn pop_first(&self, guard: &mut Self::Guard<'_>) -> Option<u64> {
+        let entry = self.0.pop_front(guard)?;
+        let value = entry.value().load(Relaxed);
+        entry.release(guard);
+        Some(value)
+    }
+}
+
 pub struct TreeIndex<K: Key + ?Sized>(scc::TreeIndex<K::Owned, u64>);
 
 impl<K: Key + ?Sized> Subject<K> for TreeIndex<K> {
@@ -185,6 +243,41 @@ impl<K: Key + ?Sized> Subject<K> for TreeIndex<K> {
 
     fn count(&self) -> Option<usize> {
         None
+    }
+}
+
+impl<K: Key + ?Sized> Walk<K> for TreeIndex<K> {
+    #[inline]
+    fn walk(
+        &self,
+        way: Way,
+        start: &K,
+        guard: &mut scc::Guard,
+        visit: impl FnMut(u64) -> ControlFlow<()>,
+    ) {
+        walk_lent(way, start, |bounds| self.0.range::<K, _>(bounds, guard), visit);
+    }
+}
+
+impl PopFirst for TreeIndex<u64> {
+    #[inline]
+    fn first(&self, guard: &mut scc::Guard) -> Option<u64> {
+        self.0.iter(guard).next().map(|(&key, _)| key)
+    }
+}
+
+impl<K: Key + ?Sized> Walk<K> for LockedBTreeMap<K> {
+    #[inline]
+    fn walk(&self, way: Way, start: &K, (): &mut (), visit: impl FnMut(u64) -> ControlFlow<()>) {
+        let map = self.read();
+        walk_lent(way, start, |bounds| map.range::<K, _>(bounds), visit);
+    }
+}
+
+impl PopFirst for LockedBTreeMap<u64> {
+    #[inline]
+    fn pop_first(&self, (): &mut ()) -> Option<u64> {
+        self.write().pop_first().map(|(_, value)| value)
     }
 }
 
