@@ -7,7 +7,7 @@ use std::fmt::Debug;
 use std::ops::{Bound, ControlFlow, RangeBounds};
 
 use layered_index::data::{Data, Single, Slotted, Sorted, Tagged};
-use layered_index::search::{Art, Auto, Cuckoo, MetaTrie, Search};
+use layered_index::search::{Art, Auto, Cuckoo, Judy, Masstree, MetaTrie, Search};
 use layered_index::sync::{Olc, Rcu, Rowex, RwLock};
 use layered_index::{Index, Key, Ref};
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
@@ -23,6 +23,8 @@ const COMPOSITIONS: &[[Run; 2]] = &[
     both_shapes::<Art<Olc>, Single<Rowex>>(),
     both_shapes::<MetaTrie<Rcu>, Tagged<RwLock>>(),
     both_shapes::<Cuckoo<Olc>, Sorted<Rcu>>(),
+    both_shapes::<Masstree<Olc>, Single<Olc>>(),
+    both_shapes::<Judy<Olc>, Single<Olc>>(),
 ];
 
 const fn both_shapes<S: Search, D: Data>() -> [Run; 2] {
