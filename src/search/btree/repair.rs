@@ -75,8 +75,12 @@ impl<Sh: Shape, const TIES: usize, const WIDTH: usize, const LENGTHS: usize>
                 if needs_repair {
                     let _parent = node.latch.try_upgrade(version)?;
                     let held = child.latch.try_upgrade(child_version)?;
+                    // Masstree's rule: a key past the end of the tree leaves nearly full nodes behind.
+                    let appends =
+                        LENGTHS > 0 && child_span.high.is_none() && route(child) + 1 == child.len();
+                    let cut = if appends { writer.fanout - 2 } else { writer.fanout / 2 };
                     match change {
-                        Change::Insert => node.split(index, child, child_span, writer),
+                        Change::Insert => node.split(index, (child, cut), child_span, writer),
                         Change::Remove => node.refill(index, held, span, self, writer)?,
                     }
                     continue 'descent;
@@ -94,15 +98,14 @@ impl<Sh: Shape, const TIES: usize, const WIDTH: usize, const LENGTHS: usize>
         (unsafe { node.as_ref() }, node.as_ptr().cast())
     }
 
-    /// Deals `entries` evenly to two nodes, and gives the separator between them.
+    /// Deals `entries` to two nodes, `middle` of them to the left, and gives the separator between them.
     fn divide(
-        mut entries: Entries,
+        (middle, mut entries): (usize, Entries),
         height: u8,
         span: Span,
         [left, right]: [&Self; 2],
         writer: Writer<'_>,
     ) -> Entry {
-        let middle = entries.len() / 2;
         let mut between = entries[middle];
         if height == 0 {
             // The anchor may leave the tree while the separator stays.
@@ -118,16 +121,16 @@ impl<Sh: Shape, const TIES: usize, const WIDTH: usize, const LENGTHS: usize>
     /// Hands the entries of a locked root to two new children.
     fn grow(&self, writer: Writer<'_>) {
         let ((left, to_left), (right, to_right)) = (Self::place(writer), Self::place(writer));
-        let entries = self.entries().collect();
+        let entries = (self.len() / 2, self.entries().collect());
         let between = Self::divide(entries, self.height(), Span::ALL, [left, right], writer);
         let halves = [Entry::first(to_left), Entry { child: to_right, ..between }];
         self.fill(self.height() + 1, 0, &halves);
     }
 
     /// Splits `child`, which is at `index` and covers `span`. Both nodes are locked.
-    fn split(&self, index: usize, child: &Self, span: Span, writer: Writer<'_>) {
+    fn split(&self, index: usize, (child, cut): (&Self, usize), span: Span, writer: Writer<'_>) {
         let (right, to_right) = Self::place(writer);
-        let entries = child.entries().collect();
+        let entries = (cut, child.entries().collect());
         let between = Self::divide(entries, child.height(), span, [child, right], writer);
         self.insert(index + 1, Entry { child: to_right, ..between });
     }
@@ -157,7 +160,8 @@ impl<Sh: Shape, const TIES: usize, const WIDTH: usize, const LENGTHS: usize>
             entries[left.len()] = Entry { child: right.child(0), ..between };
         }
         if entries.len() > writer.fanout * 3 / 4 {
-            let moved = Self::divide(entries, height, span, [left, right], writer);
+            let moved =
+                Self::divide((entries.len() / 2, entries), height, span, [left, right], writer);
             self.set(first + 1, Entry { child: between.child, ..moved });
         } else {
             self.remove(first + 1);
