@@ -29,7 +29,10 @@ impl Shape for [u8] {
 /// and `$name` for its name. Those that `ONLY_PRESETS` leaves out are not compiled.
 macro_rules! for_presets {
     (all, $($rest:tt)*) => {
-        for_presets!([Map, HydraList, ArtOlc, ArtRowex, Wormhole, CuckooTrie], $($rest)*)
+        for_presets!(
+            [Map, HydraList, ArtOlc, ArtRowex, Wormhole, CuckooTrie, Masstree, Judy, BTreeOlc],
+            $($rest)*
+        )
     };
     ([$($preset:ident),*], |$alias:ident, $name:pat_param| $make:expr) => {{
         let made = [$(if const { index_explorer::is_compiled(stringify!($preset)) } {
