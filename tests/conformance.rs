@@ -1,5 +1,5 @@
-//! Both tiers of the suite, on the presets and on the one layout whose readers work in a way that no
-//! preset's do. `matrix.rs` has the other compositions.
+//! Both tiers of the suite, on `Map` and the papers' presets. `matrix.rs` has the other presets
+//! and compositions.
 #![cfg(not(loom))]
 
 mod checker;
@@ -18,8 +18,4 @@ suite::full_conformance! {
     art_rowex: Art<Rowex>, Single<Rowex>, Direct, Epoch;
     wormhole: MetaTrie<Rcu>, Tagged<RwLock>, Direct, Epoch;
     cuckoo_trie: Cuckoo<Olc>, Single<Rowex>, Direct, Epoch;
-    masstree: Masstree<Olc>, Single<Olc>, Direct, Epoch;
-    judy: Judy<Olc>, Single<Olc>, Direct, Epoch;
-    btree_olc: BTree<Olc>, Sorted<Olc>, Direct, Epoch;
-    btree_sorted: BTree<Olc>, Sorted<Rcu>, PerNode, Epoch;
 }

@@ -16,7 +16,6 @@ suite::conformance! {
     // `HydraList` with `Map`'s tree.
     btree_slotted: BTree<Olc>, Slotted<Olc>, PerNode, Epoch;
     btree_tagged: BTree<Rcu>, Tagged<RwLock>, Background, OnDrop;
-    btree_sorted: BTree<Olc>, Sorted<Rcu>, Direct, Epoch;
     btree_single: BTree<Rcu>, Single<Rowex>, Background, Epoch;
 
     // `Map` with `HydraList`'s tree.
@@ -38,10 +37,17 @@ suite::conformance! {
     masstree_slotted: Masstree<Olc>, Slotted<Olc>, Background, Epoch;
     masstree_tagged: Masstree<Rcu>, Tagged<Olc>, PerNode, OnDrop;
     masstree_sorted: Masstree<Olc>, Sorted<RwLock>, Direct, OnDrop;
-    masstree_single: Masstree<Rcu>, Single<Rowex>, Direct, Epoch;
 
     judy_slotted: Judy<Rcu>, Slotted<Olc>, Direct, OnDrop;
     judy_tagged: Judy<Olc>, Tagged<RwLock>, Background, Epoch;
     judy_sorted: Judy<Rcu>, Sorted<Rcu>, PerNode, Epoch;
-    judy_single: Judy<Olc>, Single<Rowex>, Background, OnDrop;
+}
+
+// The pairs left out above: three presets, and the one layout whose readers work in a way that no
+// preset's do.
+suite::full_conformance! {
+    masstree: Masstree<Olc>, Single<Olc>, Direct, Epoch;
+    judy: Judy<Olc>, Single<Olc>, Direct, Epoch;
+    btree_olc: BTree<Olc>, Sorted<Olc>, Direct, Epoch;
+    btree_sorted: BTree<Olc>, Sorted<Rcu>, PerNode, Epoch;
 }
