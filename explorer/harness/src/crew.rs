@@ -12,8 +12,14 @@ use std::time::{Duration, Instant};
 
 struct Worker<K: Key + ?Sized> {
     scripts: Sender<Arc<Script<K>>>,
-    /// When each script began and ended.
-    reports: Receiver<Result<(Instant, Instant)>>,
+    reports: Receiver<Result<Report>>,
+}
+
+/// How one script went.
+struct Report {
+    start: Instant,
+    end: Instant,
+    latencies: Vec<Duration>,
 }
 
 pub struct Crew<K: Key + ?Sized> {
@@ -37,7 +43,11 @@ impl<K: Key + ?Sized> Crew<K> {
                         break;
                     };
                     let start = Instant::now();
-                    let report = subject.play(&script).map(|()| (start, Instant::now()));
+                    let report = script.perform(&*subject).map(|latencies| Report {
+                        start,
+                        end: Instant::now(),
+                        latencies,
+                    });
                     drop((subject, script));
                     // Nobody listens once another worker has reported a fault.
                     let _ = outbox.send(report);
@@ -52,18 +62,20 @@ impl<K: Key + ?Sized> Crew<K> {
     }
 
     /// Plays a script on each thread. The time runs from the first start to the last finish, plus
-    /// whatever the subject needs to settle.
-    pub fn take_turn(&self, scripts: &[Arc<Script<K>>]) -> Result<Duration> {
+    /// whatever the subject needs to settle. Sampled latencies come with it.
+    pub fn take_turn(&self, scripts: &[Arc<Script<K>>]) -> Result<(Duration, Vec<Duration>)> {
         for (worker, script) in self.workers.iter().zip(scripts) {
             worker.scripts.send(Arc::clone(script)).ok().context("it panicked")?;
         }
         let reports =
             self.workers.iter().map(|worker| worker.reports.recv().ok().context("it panicked")?);
-        let spans = reports.collect::<Result<Vec<_>>>()?;
-        let whole = spans.into_iter().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        let reports = reports.collect::<Result<Vec<_>>>()?;
+        let spans = reports.iter().map(|report| (report.start, report.end));
+        let whole = spans.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         let (start, end) = whole.expect("a crew has a worker");
         let settling = Instant::now();
         self.subject.settle();
-        Ok(end - start + settling.elapsed())
+        let time = end - start + settling.elapsed();
+        Ok((time, reports.into_iter().flat_map(|report| report.latencies).collect()))
     }
 }

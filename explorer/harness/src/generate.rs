@@ -29,6 +29,20 @@ pub fn addresses(count: usize, seed: u64) -> KeySet<[u8]> {
     KeySet::new(keys)
 }
 
+/// Random UUIDs, as their 36 characters.
+pub fn uuids(count: usize, seed: u64) -> KeySet<[u8]> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut keys = ByteColumn::default();
+    for _ in 0..count {
+        keys.push(&b"xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx".map(|place| match place {
+            b'x' => b"0123456789abcdef"[rng.random_range(..16_usize)],
+            b'y' => b"89ab"[rng.random_range(..4_usize)],
+            fixed => fixed,
+        }));
+    }
+    KeySet::new(keys)
+}
+
 fn word(rng: &mut Xoshiro256PlusPlus) -> String {
     let alphabets: [&[u8]; 2] = [b"bcdfghklmnprstvz", b"aeiou"];
     let length = rng.random_range(5..=9);

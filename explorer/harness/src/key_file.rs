@@ -10,10 +10,13 @@ use std::ops::Range;
 use std::path::Path;
 
 /// Starts of files that would give nonsense if read as lines.
-const REFUSED: [(&[u8], &str); 4] = [
+const REFUSED: [(&[u8], &str); 7] = [
     (b"\xFF\xFE\0\0", "is UTF-32; save it as UTF-8"),
     (b"\0\0\xFE\xFF", "is UTF-32; save it as UTF-8"),
     (b"\x1F\x8B\x08", "is compressed with gzip; unpack it first"),
+    (b"\x28\xB5\x2F\xFD", "is compressed with zstd; unpack it first"),
+    (b"\xFD7zXZ\0", "is compressed with xz; unpack it first"),
+    (b"\xD0\xCF\x11\xE0", "is an Office document; save the keys as plain text"),
     (b"PK\x03\x04", "is a zip archive or a spreadsheet; save the keys as plain text"),
 ];
 
@@ -28,14 +31,10 @@ pub fn read(path: &Path, max_key_len: usize, limit: usize) -> Result<KeySet<[u8]
 /// The first `limit` keys in a file's contents, duplicates included. Errors name the line.
 pub fn parse(contents: Vec<u8>, max_key_len: usize, limit: usize) -> Result<ByteColumn> {
     let mut text = decode(contents)?;
-    let is_filled = |(_, line): &(usize, Range<usize>)| !text[line.clone()].trim_ascii().is_empty();
     let mut spans = Vec::new();
-    for (number, line) in (1..).zip(lines(&text)).filter(is_filled).take(limit) {
+    for (number, line) in filled_lines(&text).take(limit) {
         let length = line.len();
-        ensure!(
-            length <= max_key_len,
-            "line {number}: the key has {length} bytes, and the limit is {max_key_len}"
-        );
+        check_length(length, max_key_len).with_context(|| format!("line {number}"))?;
         ensure!(spans.len() < KeySet::<[u8]>::MAX, "line {number}: too many keys");
         spans.push(Span::new(line.start, length));
     }
@@ -44,8 +43,19 @@ pub fn parse(contents: Vec<u8>, max_key_len: usize, limit: usize) -> Result<Byte
     Ok(ByteColumn::within(text, spans))
 }
 
+/// Refuses a key that is too long.
+pub fn check_length(length: usize, max_key_len: usize) -> Result<()> {
+    ensure!(length <= max_key_len, "the key has {length} bytes, and the limit is {max_key_len}");
+    Ok(())
+}
+
+/// The number and the place of each line that holds more than white space.
+pub fn filled_lines(text: &[u8]) -> impl Iterator<Item = (usize, Range<usize>)> {
+    (1..).zip(lines(text)).filter(|(_, line)| !text[line.clone()].trim_ascii().is_empty())
+}
+
 /// Where each line lies, without its ending.
-fn lines(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
+pub fn lines(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
     let mut next = 0;
     std::iter::from_fn(move || {
         let start = next;
@@ -58,7 +68,8 @@ fn lines(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
 
 type ByteOrder = fn([u8; 2]) -> u16;
 
-fn decode(contents: Vec<u8>) -> Result<Vec<u8>> {
+/// A text file without its byte-order mark, and in UTF-8 if it was UTF-16.
+pub fn decode(contents: Vec<u8>) -> Result<Vec<u8>> {
     if let Some((_, problem)) = REFUSED.iter().find(|(start, _)| contents.starts_with(start)) {
         bail!("the file {problem}");
     }

@@ -3,6 +3,20 @@
 //! `sorted` is strictly ascending, and `arrivals` holds each of its ranks once.
 
 use crate::{Column, Key};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+
+/// The order in which a sample's keys arrive.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Order {
+    /// As in the whole set.
+    Kept,
+    /// At random.
+    Shuffled,
+    /// In key order.
+    Ascending,
+}
 
 /// Distinct keys, and the order in which they came.
 pub struct KeySet<K: Key + ?Sized> {
@@ -32,6 +46,34 @@ impl<K: Key + ?Sized> KeySet<K> {
             sorted: keys.select(order.into_iter()),
             arrivals,
         }
+    }
+
+    /// At most `count` keys, each as likely to be chosen as any other.
+    pub fn sample(&self, count: usize, order: Order, seed: u64) -> Self {
+        // The generators use the seed as it is, and a sample must not follow their draws.
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed.rotate_left(32) ^ 1 << 47);
+        let mut chosen = Vec::with_capacity(count.min(self.count()));
+        let mut new_ranks = vec![DUPLICATE; self.count()];
+        for (rank, new_rank) in new_ranks.iter_mut().enumerate() {
+            if rng.random_range(..self.count() - rank) < count - chosen.len() {
+                *new_rank = chosen.len() as u32;
+                chosen.push(rank as u32);
+            }
+        }
+        let arrivals = self.arrivals.iter().map(|&rank| new_ranks[rank as usize]);
+        let mut arrivals: Vec<_> = arrivals.filter(|&rank| rank != DUPLICATE).collect();
+        match order {
+            Order::Kept => {}
+            Order::Shuffled => arrivals.shuffle(&mut rng),
+            Order::Ascending => arrivals.sort_unstable(),
+        }
+        Self { sorted: self.sorted.gather(chosen.into_iter()), arrivals, duplicates: 0 }
+    }
+
+    /// The share of the keys after the first that are greater than the one before them.
+    pub fn ascending_share(&self) -> f64 {
+        let rises = self.arrivals.windows(2).filter(|pair| pair[0] < pair[1]).count();
+        rises as f64 / self.count().saturating_sub(1).max(1) as f64
     }
 
     /// The number of distinct keys.

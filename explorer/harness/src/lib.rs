@@ -5,6 +5,7 @@
 #![doc(hidden)]
 #![forbid(unsafe_code)]
 
+mod blend;
 mod crew;
 pub mod generate;
 mod key;
@@ -12,14 +13,16 @@ pub mod key_file;
 mod key_set;
 mod locked;
 mod plan;
+mod population;
 mod race;
 mod script;
 mod subject;
 mod workload;
 
+pub use blend::{Blend, Distribution, Kind};
 pub use key::{ByteColumn, Column, Key};
-pub use key_set::KeySet;
+pub use key_set::{KeySet, Order};
 pub use locked::LockedBTreeMap;
-pub use race::{Score, Settings, load_alone, race, round_trip};
+pub use race::{Score, Settings, Timing, load_alone, race, race_in_detail, round_trip};
 pub use subject::{BATCH, Entrant, Subject};
 pub use workload::Workload;

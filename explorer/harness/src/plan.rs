@@ -3,7 +3,8 @@
 //! Between slices, `stamps` is exactly what every subject holds. Within a slice no thread inserts
 //! or removes a key that another thread names, so the outcome of each is known beforehand.
 
-use crate::script::{ABSENT, Action, INSERTED, Operation, Script};
+use crate::population::Population;
+use crate::script::{ABSENT, Action, INSERTED, Operation, Reach, Script};
 use crate::{BATCH, Column, Key, KeySet, Settings, Workload};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -13,10 +14,12 @@ use std::collections::VecDeque;
 /// The number of turns that each subject gets in a workload.
 pub const SLICES: usize = 8;
 
-const ZIPF_EXPONENT: f64 = 0.99;
+pub const ZIPF_EXPONENT: f64 = 0.99;
 const LONGEST_SCAN: u8 = 100;
 /// A large prime: multiplying by it permutes positions, and so scatters the popular keys.
-const SCATTER: u64 = 2_654_435_761;
+pub const SCATTER: u64 = 2_654_435_761;
+/// The model gives up looking for a scan's end after passing this many absent keys.
+const LONGEST_GAP: usize = 4096;
 
 /// The keys that one thread may insert and remove.
 #[derive(Default)]
@@ -88,6 +91,16 @@ impl<'a, K: Key + ?Sized> Planner<'a, K> {
         self.commit(lists, workload == Workload::CBatch, overwrites)
     }
 
+    /// The same for a blend. Only Load may come before it.
+    pub fn blend(&mut self, population: &mut Population<'_>, slice: usize) -> Vec<Script<K>> {
+        let blend = population.blend;
+        let count = self.operations.div_ceil(SLICES * self.threads);
+        let count = if blend.batched { count.next_multiple_of(BATCH) } else { count };
+        let lists = population.draw(self.threads, count);
+        let overwrites = lists.iter().flatten().any(|drawn| drawn.action == Action::Overwrite);
+        self.commit(lists, blend.batched, overwrites.then_some(INSERTED + 1 + slice as u8))
+    }
+
     /// One slice of a pass in which each thread acts on its contiguous share of the loaded keys.
     pub fn sweep(&mut self, action: Action, slice: usize) -> Vec<Script<K>> {
         let loaded = self.model.loaded;
@@ -113,19 +126,12 @@ impl<'a, K: Key + ?Sized> Planner<'a, K> {
             let lay_out = |operations: Vec<Operation>| {
                 scope.spawn(move || {
                     let keys = sorted.gather(operations.iter().map(|operation| operation.rank));
-                    Script { operations, keys, batched, overwrites }
+                    Script { operations, keys, batched, overwrites, sampled: false }
                 })
             };
             let jobs: Vec<_> = lists.into_iter().map(lay_out).collect();
             jobs.into_iter().map(|job| job.join().expect("ranks are in range")).collect()
         })
-    }
-}
-
-impl Operation {
-    /// An operation whose expected result `Model::advance` has yet to fill in.
-    fn on(rank: u32, action: Action) -> Self {
-        Self { action, rank, stamp: ABSENT }
     }
 }
 
@@ -172,7 +178,7 @@ impl Model<'_> {
                 return Operation::on(rank, Action::Insert);
             }
             let limit = rng.random_range(1..=LONGEST_SCAN);
-            Operation::on(self.any_loaded(rng), Action::Scan { limit, certain: 0, last: 0 })
+            Operation::scan(self.any_loaded(rng), limit.into())
         };
         (0..count).map(draw).collect()
     }
@@ -219,16 +225,17 @@ impl Model<'_> {
             Action::Insert => Some(INSERTED),
             Action::Overwrite => overwrites,
             Action::Remove => Some(ABSENT),
-            Action::Get | Action::Scan { .. } => None,
+            Action::Get | Action::Scan => None,
         };
+        let doomed = self.doomed(lists);
         for list in lists.iter_mut() {
             for operation in list.iter_mut() {
                 let rank = operation.rank as usize;
                 operation.stamp = self.stamps[rank];
                 if let Some(stamp) = written(operation) {
                     self.stamps[rank] = stamp;
-                } else if let Action::Scan { limit, .. } = operation.action {
-                    operation.action = self.scan(operation.rank, limit);
+                } else if operation.action == Action::Scan {
+                    operation.reach = self.scan(operation.rank, operation.reach.limit, &doomed);
                 }
             }
             for operation in list.iter().rev().filter(|operation| written(operation).is_some()) {
@@ -242,15 +249,27 @@ impl Model<'_> {
         }
     }
 
-    /// Other threads only insert during a scan, which can make it end sooner but never later.
-    fn scan(&self, start: u32, limit: u8) -> Action {
+    /// Marks the ranks that the slice removes. Empty if it has no scan to care.
+    fn doomed(&self, lists: &[Vec<Operation>]) -> Vec<bool> {
+        let all = |action| lists.iter().flatten().filter(move |drawn| drawn.action == action);
+        if all(Action::Scan).next().is_none() {
+            return Vec::new();
+        }
+        let mut doomed = vec![false; self.stamps.len()];
+        all(Action::Remove).for_each(|removal| doomed[removal.rank as usize] = true);
+        doomed
+    }
+
+    /// Counts only keys that stay throughout. The others can make a scan end sooner but never later.
+    fn scan(&self, start: u32, limit: u16, doomed: &[bool]) -> Reach {
         let mut certain = 0;
-        for (last, &stamp) in (start..).zip(&self.stamps[start as usize..]) {
-            certain += u8::from(stamp != ABSENT);
+        let ahead = (start..).zip(&self.stamps[start as usize..]);
+        for (last, &stamp) in ahead.take(usize::from(limit) + LONGEST_GAP) {
+            certain += u16::from(stamp != ABSENT && !doomed[last as usize]);
             if certain == limit {
-                return Action::Scan { limit, certain, last };
+                return Reach { limit, certain, last };
             }
         }
-        Action::Scan { limit, certain, last: self.stamps.len() as u32 - 1 }
+        Reach { limit, certain, last: self.stamps.len() as u32 - 1 }
     }
 }

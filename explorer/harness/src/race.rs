@@ -6,8 +6,9 @@
 
 use crate::crew::Crew;
 use crate::plan::{Planner, SLICES};
+use crate::population::Population;
 use crate::script::{Action, Script};
-use crate::{Entrant, Key, KeySet, Workload};
+use crate::{Blend, Entrant, Key, KeySet, Workload};
 use anyhow::{Context, Result, anyhow, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::sync::Arc;
@@ -49,6 +50,30 @@ pub struct Score {
     pub mops: f64,
 }
 
+/// How one subject fared in one stage.
+#[derive(Clone, Debug, Default)]
+pub struct Timing {
+    /// The operations of each slice, and the time that they took.
+    pub slices: Vec<(usize, Duration)>,
+    /// The sampled latencies, in no order.
+    pub latencies: Vec<Duration>,
+    /// The memory held after Load, if it was asked for and the subject can tell.
+    pub bytes: Option<usize>,
+}
+
+impl Timing {
+    /// The operations of all slices.
+    pub fn operations(&self) -> usize {
+        self.slices.iter().map(|slice| slice.0).sum()
+    }
+
+    /// Millions of operations a second, over all threads and slices.
+    pub fn mops(&self) -> f64 {
+        let time: Duration = self.slices.iter().map(|slice| slice.1).sum();
+        self.operations() as f64 / time.as_secs_f64() / 1e6
+    }
+}
+
 /// Races the entrants, with a progress bar if standard error is a terminal.
 pub fn race<K: Key + ?Sized>(
     keys: &KeySet<K>,
@@ -60,16 +85,44 @@ pub fn race<K: Key + ?Sized>(
     let mut scores = Vec::new();
     for workload in schedule {
         let stage = format!("workload {workload}");
-        let speeds = track.run(&stage, |planner, slice| planner.slice(workload, slice))?;
-        for (entrant, mops) in entrants.iter().zip(speeds) {
+        let timings = track.run(&stage, |planner, slice| planner.slice(workload, slice))?;
+        for (entrant, timing) in entrants.iter().zip(timings) {
             if entrant.ordered || workload != Workload::E {
-                scores.push(Score { subject: entrant.name, workload, mops });
+                scores.push(Score { subject: entrant.name, workload, mops: timing.mops() });
             }
         }
     }
     let last = settings.schedule().pop().expect("Load always runs");
     track.audit(&format!("the audit after workload {last}"))?;
     Ok(scores)
+}
+
+/// Races the entrants on `blend`, or without one on Load, with latencies and memory. The workloads
+/// of `settings` are not run, and `name` is the workload's name in messages.
+pub fn race_in_detail<K: Key + ?Sized>(
+    keys: &KeySet<K>,
+    entrants: &[Entrant<K>],
+    settings: &Settings,
+    name: &str,
+    blend: Option<&Blend>,
+) -> Result<Vec<Timing>> {
+    let sampled = |mut scripts: Vec<Script<K>>, sampled| {
+        scripts.iter_mut().for_each(|script| script.sampled = sampled);
+        scripts
+    };
+    let mut track = Track::new(keys, entrants, settings, 1 + usize::from(blend.is_some()))?;
+    let mut timings = track.run("workload Load", |planner, slice| {
+        sampled(planner.slice(Workload::Load, slice), blend.is_none())
+    })?;
+    let sizes: Vec<_> = track.crews.iter().map(|crew| crew.subject.bytes()).collect();
+    if let Some(blend) = blend {
+        let mut population = Population::new(blend, &keys.arrivals, settings);
+        timings = track.run(&format!("workload {name}"), |planner, slice| {
+            sampled(planner.blend(&mut population, slice), true)
+        })?;
+    }
+    track.audit(&format!("the audit after workload {name}"))?;
+    Ok(timings.into_iter().zip(sizes).map(|(timing, bytes)| Timing { bytes, ..timing }).collect())
 }
 
 /// Has each entrant insert, find, scan and remove the loaded keys, and audits it full and empty.
@@ -151,28 +204,29 @@ impl<'a, K: Key + ?Sized> Track<'a, K> {
         })
     }
 
-    /// Plays every slice of a stage, and returns each crew's millions of operations a second.
+    /// Plays every slice of a stage, and returns each crew's timing.
     fn run(
         &mut self,
         stage: &str,
-        plan: impl Fn(&mut Planner<'a, K>, usize) -> Vec<Script<K>>,
-    ) -> Result<Vec<f64>> {
-        let mut times = vec![Duration::ZERO; self.crews.len()];
-        let mut operations = 0;
+        mut plan: impl FnMut(&mut Planner<'a, K>, usize) -> Vec<Script<K>>,
+    ) -> Result<Vec<Timing>> {
+        let mut timings = vec![Timing::default(); self.crews.len()];
         for slice in 0..SLICES {
             let scripts = share(plan(&mut self.planner, slice));
-            operations += scripts.iter().map(|script| script.operations.len()).sum::<usize>();
+            let operations = scripts.iter().map(|script| script.count()).sum();
             // The first to play finds the scripts in cache, so that place rotates.
             for turn in 0..self.crews.len() {
                 let index = (slice + turn) % self.crews.len();
                 let crew = &self.crews[index];
                 self.progress.set_message(format!("{stage}: {}", crew.name));
-                times[index] +=
+                let (time, latencies) =
                     crew.take_turn(&scripts).with_context(|| blame(crew.name, stage))?;
+                timings[index].slices.push((operations, time));
+                timings[index].latencies.extend(latencies);
                 self.progress.inc(1);
             }
         }
-        Ok(times.iter().map(|time| operations as f64 / time.as_secs_f64() / 1e6).collect())
+        Ok(timings)
     }
 
     fn audit(&self, stage: &str) -> Result<()> {

@@ -6,7 +6,8 @@
 
 use crate::{BATCH, Column, Key, Subject};
 use anyhow::{Error, Result, anyhow, ensure};
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
+use std::time::{Duration, Instant};
 
 /// The stamp of a key that is not in the map.
 pub const ABSENT: u8 = 0;
@@ -15,6 +16,8 @@ pub const INSERTED: u8 = 1;
 
 /// Operations between renewals of a guard: enough to hide its cost, too few to pile up garbage.
 const OPERATIONS_PER_GUARD: usize = 16 * BATCH;
+/// Calls between two whose latency is sampled. The period is prime, so it meets no node size.
+const CALLS_BETWEEN_SAMPLES: usize = 16;
 
 #[inline]
 fn value(rank: u32, stamp: u8) -> u64 {
@@ -26,18 +29,21 @@ fn entry(rank: u32, stamp: u8) -> Option<u64> {
     (stamp != ABSENT).then_some(value(rank, stamp))
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Action {
     Get,
     Insert,
     Overwrite,
     Remove,
-    /// Asks for `limit` values. At least `certain` exist, and none of them ranks above `last`.
-    Scan {
-        limit: u8,
-        certain: u8,
-        last: u32,
-    },
+    Scan,
+}
+
+/// A scan asks for `limit` values. At least `certain` exist, and none of them ranks above `last`.
+#[derive(Clone, Copy, Default)]
+pub struct Reach {
+    pub limit: u16,
+    pub certain: u16,
+    pub last: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -46,6 +52,23 @@ pub struct Operation {
     pub rank: u32,
     /// The key's stamp beforehand, unless another thread overwrites it in this slice.
     pub stamp: u8,
+    /// Whether it is the write of a read-modify-write, and so counts as one with the read before it.
+    pub joined: bool,
+    pub reach: Reach,
+}
+
+const _: () = assert!(size_of::<Operation>() == 16);
+
+impl Operation {
+    /// An operation whose expected result the planner has yet to fill in.
+    pub fn on(rank: u32, action: Action) -> Self {
+        Self { action, rank, stamp: ABSENT, joined: false, reach: Reach::default() }
+    }
+
+    /// The same for a scan.
+    pub fn scan(rank: u32, limit: u16) -> Self {
+        Self { reach: Reach { limit, ..Reach::default() }, ..Self::on(rank, Action::Scan) }
+    }
 }
 
 pub struct Script<K: Key + ?Sized> {
@@ -56,9 +79,42 @@ pub struct Script<K: Key + ?Sized> {
     pub batched: bool,
     /// The stamp that this slice's overwrites write, if it has any.
     pub overwrites: Option<u8>,
+    /// Whether to sample latencies.
+    pub sampled: bool,
 }
 
 impl<K: Key + ?Sized> Script<K> {
+    /// The number of operations, with a read-modify-write as one.
+    pub fn count(&self) -> usize {
+        self.operations.iter().filter(|operation| !operation.joined).count()
+    }
+
+    /// Has `player` play it all, and returns the sampled latencies.
+    ///
+    /// The clock is read out here, so a subject's loop is the same code with and without sampling.
+    pub fn perform(&self, player: &dyn Player<K>) -> Result<Vec<Duration>> {
+        let end = self.operations.len();
+        if !self.sampled {
+            return player.play(self, 0..end).map(|()| Vec::new());
+        }
+        let call = if self.batched { BATCH } else { 1 };
+        let gap = CALLS_BETWEEN_SAMPLES * call;
+        let whole = |at| {
+            at + usize::from(self.operations.get(at).is_some_and(|next: &Operation| next.joined))
+        };
+        let mut latencies = Vec::with_capacity(end / gap + CALLS_BETWEEN_SAMPLES + 2);
+        let mut done = 0;
+        while done < end {
+            let sample = if done + gap + call < end { whole(done + gap) } else { done };
+            player.play(self, done..sample)?;
+            done = whole(sample + call);
+            let start = Instant::now();
+            player.play(self, sample..done)?;
+            latencies.push(start.elapsed());
+        }
+        Ok(latencies)
+    }
+
     #[inline]
     fn check(&self, position: usize, operation: Operation, found: Option<u64>) -> Result<()> {
         // Written without short cuts: which of the two answers comes is unpredictable.
@@ -82,7 +138,7 @@ impl<K: Key + ?Sized> Script<K> {
             Action::Insert => "the insert of",
             Action::Overwrite => "the overwrite of",
             Action::Remove => "the removal of",
-            Action::Scan { .. } => "the scan from",
+            Action::Scan => "the scan from",
         };
         anyhow!("{action} {} {problem}", self.keys.key(position).show())
     }
@@ -102,8 +158,9 @@ impl<K: Key + ?Sized> Script<K> {
                 let old = map.overwrite(key, new, guard);
                 if S::REPORTS_REPLACED { self.check(at, operation, old) } else { Ok(()) }
             }
-            Action::Scan { .. } if !S::ORDERED => Ok(()),
-            Action::Scan { limit, certain, last } => {
+            Action::Scan if !S::ORDERED => Ok(()),
+            Action::Scan => {
+                let Reach { limit, certain, last } = operation.reach;
                 let limit = usize::from(limit);
                 let (mut seen, mut ascending) = (0, true);
                 let mut previous = value(operation.rank, ABSENT);
@@ -143,20 +200,22 @@ impl<K: Key + ?Sized> Script<K> {
 
 /// A [`Subject`] of any type.
 pub trait Player<K: Key + ?Sized>: Send + Sync {
-    /// Plays a script up to its first wrong result.
-    fn play(&self, script: &Script<K>) -> Result<()>;
+    /// Plays part of a script, up to its first wrong result.
+    fn play(&self, script: &Script<K>, part: Range<usize>) -> Result<()>;
 
     fn settle(&self);
+
+    fn bytes(&self) -> Option<usize>;
 
     /// Compares the whole map, at rest, with the stamps of the keys in `sorted`.
     fn audit(&self, sorted: &K::Column, stamps: &[u8]) -> Result<()>;
 }
 
 impl<K: Key + ?Sized, S: Subject<K>> Player<K> for S {
-    fn play(&self, script: &Script<K>) -> Result<()> {
-        let count = script.operations.len();
-        for start in (0..count).step_by(OPERATIONS_PER_GUARD) {
-            let mut positions = start..count.min(start + OPERATIONS_PER_GUARD);
+    fn play(&self, script: &Script<K>, part: Range<usize>) -> Result<()> {
+        let end = part.end;
+        for start in part.step_by(OPERATIONS_PER_GUARD) {
+            let mut positions = start..end.min(start + OPERATIONS_PER_GUARD);
             let guard = &mut self.pin();
             if script.batched {
                 positions.step_by(BATCH).try_for_each(|at| script.play_batch(self, at, guard))?;
@@ -171,23 +230,40 @@ impl<K: Key + ?Sized, S: Subject<K>> Player<K> for S {
         Subject::settle(self);
     }
 
-    fn audit(&self, sorted: &K::Column, stamps: &[u8]) -> Result<()> {
-        let present = || (0..stamps.len()).filter(|&rank| stamps[rank] != ABSENT);
-        let count = present().count();
-        if let Some(length) = self.count() {
-            ensure!(length == count, "the length is {length} instead of {count}");
-        }
-        if S::ORDERED {
-            let (mut ranks, mut seen) = (present(), 0);
-            let mut agrees = true;
-            self.scan(sorted.key(0), count + 1, &mut self.pin(), |found| {
-                agrees = ranks.next().is_some_and(|rank| found == value(rank as u32, stamps[rank]));
-                seen += 1;
-                if agrees { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            });
-            ensure!(agrees, "a full scan gave a wrong value as number {seen} of {count}");
-            ensure!(seen == count, "a full scan gave {seen} values instead of {count}");
-        }
-        self.inspect(&mut present().map(|rank| sorted.key(rank)))
+    fn bytes(&self) -> Option<usize> {
+        Subject::bytes(self)
     }
+
+    fn audit(&self, sorted: &K::Column, stamps: &[u8]) -> Result<()> {
+        let scan =
+            |limit, visit: Visit<'_>| self.scan(sorted.key(0), limit, &mut self.pin(), visit);
+        audit_values(stamps, self.count(), if S::ORDERED { Some(&scan) } else { None })?;
+        self.inspect(&mut present(stamps).map(|rank| sorted.key(rank)))
+    }
+}
+
+type Visit<'a> = &'a mut dyn FnMut(u64) -> ControlFlow<()>;
+type FullScan<'a> = &'a dyn Fn(usize, Visit<'_>);
+
+fn present(stamps: &[u8]) -> impl Iterator<Item = usize> {
+    (0..stamps.len()).filter(|&rank| stamps[rank] != ABSENT)
+}
+
+/// The part of an audit that need not be compiled for each subject.
+fn audit_values(stamps: &[u8], length: Option<usize>, scan: Option<FullScan<'_>>) -> Result<()> {
+    let count = present(stamps).count();
+    if let Some(length) = length {
+        ensure!(length == count, "the length is {length} instead of {count}");
+    }
+    let Some(scan) = scan else { return Ok(()) };
+    let (mut ranks, mut seen) = (present(stamps), 0);
+    let mut agrees = true;
+    scan(count + 1, &mut |found| {
+        agrees = ranks.next().is_some_and(|rank| found == value(rank as u32, stamps[rank]));
+        seen += 1;
+        if agrees { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    });
+    ensure!(agrees, "a full scan gave a wrong value as number {seen} of {count}");
+    ensure!(seen == count, "a full scan gave {seen} values instead of {count}");
+    Ok(())
 }

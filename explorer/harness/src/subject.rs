@@ -59,6 +59,11 @@ pub trait Subject<K: Key + ?Sized>: Send + Sync + 'static {
     /// The number of entries, if the map keeps one.
     fn count(&self) -> Option<usize>;
 
+    /// The memory that it holds, if it can tell.
+    fn bytes(&self) -> Option<usize> {
+        None
+    }
+
     /// Finishes work left to the background, which would otherwise slow the next subject's turn.
     fn settle(&self) {}
 
@@ -75,6 +80,12 @@ pub struct Entrant<K: Key + ?Sized> {
     /// Whether it can scan.
     pub ordered: bool,
     pub(crate) build: fn() -> Arc<dyn Player<K>>,
+}
+
+impl<K: Key + ?Sized> Clone for Entrant<K> {
+    fn clone(&self) -> Self {
+        Self { ..*self }
+    }
 }
 
 impl<K: Key + ?Sized> Entrant<K> {

@@ -1,6 +1,6 @@
 //! Reading, ranking and generating keys.
 
-use index_explorer_harness::{ByteColumn, Column, KeySet, generate, key_file};
+use index_explorer_harness::{ByteColumn, Column, KeySet, Order, generate, key_file};
 use std::collections::BTreeSet;
 
 fn keys_of(contents: &[u8]) -> Vec<Vec<u8>> {
@@ -58,7 +58,7 @@ fn errors_give_the_line_and_the_cause() {
         (b"\xFF\xFE\0\0a\0\0\0", "UTF-32"),
         (b"\x1F\x8B\x08\0", "gzip"),
     ] {
-        let error = key_file::parse(contents.into(), 3, usize::MAX).unwrap_err().to_string();
+        let error = format!("{:#}", key_file::parse(contents.into(), 3, usize::MAX).unwrap_err());
         assert!(error.contains(message), "{error}");
     }
 }
@@ -78,6 +78,21 @@ fn ranking_agrees_with_a_set_on_prefixes_zeros_and_duplicates() {
     assert_eq!(keys.duplicates(), 5000 - model.len());
     assert!(keys.iter().eq(&arrivals));
     assert!((0..keys.count()).map(|rank| keys.sorted().key(rank)).eq(&model));
+}
+
+#[test]
+fn a_sample_is_spread_over_the_keys_and_arrives_in_the_order_asked_for() {
+    let all = KeySet::<u64>::new((0..1000).rev().collect());
+    let sample = |count, order| all.sample(count, order, 1).iter().copied().collect::<Vec<_>>();
+    let mut kept = sample(100, Order::Kept);
+    assert!(kept.len() == 100 && kept[0] > 900 && kept[99] < 100);
+    kept.reverse();
+    assert_eq!(sample(100, Order::Ascending), kept);
+    let mut shuffled = sample(100, Order::Shuffled);
+    assert!(!shuffled.is_sorted());
+    shuffled.sort();
+    assert_eq!(shuffled, kept);
+    assert!(sample(usize::MAX, Order::Kept).iter().eq(all.iter()));
 }
 
 #[test]
