@@ -31,3 +31,16 @@ pub fn row<C>(name: &str, columns: &[C], cell: impl Fn(&C) -> Option<String>) ->
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// A number with commas between its thousands.
+pub fn grouped(number: usize) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
+}
+
+/// A throughput, with one more decimal if it is small.
+pub fn speed(mops: f64) -> String {
+    format!("{mops:.*}", if mops < 1.0 { 3 } else { 2 })
+}
