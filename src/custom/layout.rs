@@ -14,8 +14,8 @@ use std::ptr;
 
 use crate::InvariantError;
 use crate::data::{Context, Fence, Layout, Layouts, Node, Probe, Word};
-use crate::key::KeyBuf;
 use crate::key::shape::{Bytes, Shape, WORD_LEN, Words};
+use crate::key::{KeyBuf, append};
 use crate::reclaim::{Arena, ChangesInPlace, Record};
 use crate::sync::Reads;
 use crate::sync::shim::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -319,7 +319,7 @@ unsafe impl<T: NodeLayout, Sh: Shape> Layout for Adapter<T, Sh> {
     #[inline]
     unsafe fn write_suffix(entry: &Self::Entry, out: &mut KeyBuf) {
         // SAFETY: the caller's promise.
-        out.extend_from_slice(unsafe { entry.0.bytes() });
+        append(out, unsafe { entry.0.bytes() });
     }
 
     #[inline]

@@ -9,8 +9,8 @@ use std::marker::PhantomData;
 use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
 use crate::InvariantError;
 use crate::counters::{Event, count};
-use crate::key::KeyBuf;
 use crate::key::shape::{Bytes, Shape, Words};
+use crate::key::{KeyBuf, append};
 use crate::sync::shim::{AtomicU64, Ordering::*};
 use crate::sync::vector::prefetch;
 use crate::sync::{Olc, Policy, Reads, Rowex};
@@ -119,7 +119,7 @@ unsafe impl<Sh: Shape, P: Policy> Layout for Body<Sh, P> {
     #[inline]
     unsafe fn write_suffix(entry: &Entry, out: &mut KeyBuf) {
         if Sh::IS_WORD {
-            out.extend_from_slice(&entry.0.to_be_bytes());
+            append(out, &entry.0.to_be_bytes());
         }
     }
 

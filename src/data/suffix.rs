@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 use std::ptr;
 
 use super::{Context, Word};
-use crate::key::KeyBuf;
 use crate::key::shape::{Bytes, Shape, WORD_LEN, Words, word_at};
+use crate::key::{KeyBuf, append};
 use crate::reclaim::{Arena, Record};
 use crate::sync::shim::{AtomicU64, Ordering::*};
 
@@ -129,7 +129,7 @@ impl Suffix for u64 {
 
     #[inline(always)]
     fn write(self, out: &mut KeyBuf) {
-        out.extend_from_slice(&self.to_be_bytes());
+        append(out, &self.to_be_bytes());
     }
 
     #[inline(always)]
@@ -263,12 +263,12 @@ impl Suffix for Packed {
     fn write(self, out: &mut KeyBuf) {
         let start = out.len();
         let words = [self.0[0].to_be_bytes(), self.0[1].to_be_bytes(), self.0[2].to_be_bytes()];
-        out.extend_from_slice(words.as_flattened());
+        append(out, words.as_flattened());
         if self.is_inline() {
             out.truncate(start + self.inline_len());
         } else {
             out.truncate(start + FRONT);
-            self.with_rest(|rest| out.extend_from_slice(rest));
+            self.with_rest(|rest| append(out, rest));
         }
     }
 

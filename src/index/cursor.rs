@@ -20,7 +20,7 @@ use crate::reclaim::Reclamation;
 use crate::replica::Replication;
 use crate::search::Search;
 
-/// Batches double from the one size to the other, so a short iteration clones little in vain.
+/// Batches grow from the one size to the other, so a short iteration clones little in vain.
 const FIRST_BATCH: usize = 8;
 const LARGEST_BATCH: usize = 256;
 
@@ -60,39 +60,40 @@ where
         (direction, count): (Direction, usize),
         last_key: &mut Option<Mark>,
     ) -> Vec<T> {
-        // Plain words cost less to copy now than to come back for, so their batch ends with a node.
-        let is_plain = is_word::<K>() && value::is_inline::<V>();
-        let (count, longest_run) =
-            if is_plain { (2 * count, RUN) } else { (count, count.min(RUN)) };
+        let (count, longest_run) = plan_batch(count, is_word::<K>() && value::is_inline::<V>());
         let (mut items, guard) = (Vec::new(), Self::pin());
-        with_core!(self, |core| core.scan_runs(
-            bounds,
-            (direction, longest_run),
-            &guard,
-            &mut |run| {
-                if items.is_empty() {
-                    let is_enough = run.iter().len() >= count || run.is_last;
-                    items.reserve_exact(if is_enough {
-                        run.iter().len()
-                    } else {
-                        count + longest_run
-                    });
+        with_core!(self, |core| {
+            core.scan_runs(bounds, (direction, longest_run), &guard, &mut |run| {
+                let (len, is_first) = (run.iter().len(), items.is_empty());
+                if is_first {
+                    let is_enough = len >= count || run.is_last;
+                    items.reserve_exact(if is_enough { len } else { count + longest_run.min(RUN) });
                 }
                 // SAFETY: the run was read from this index under the guard.
-                items.extend(
-                    run.iter().map(|found| unsafe { lend(&found, |entry| P::pick(&entry)) }),
-                );
+                let pick = |found| unsafe { lend(&found, |entry| P::pick(&entry)) };
+                items.extend(run.iter().map(pick));
                 if items.len() < count || run.is_last {
                     return ControlFlow::Continue(());
                 }
-                let last = run.iter().next_back().expect("no run is empty");
                 let mut key = KeyBuf::new();
-                last.write_key(&mut key);
+                run.iter().next_back().expect("no run is empty").write_key(&mut key);
                 *last_key = Some(Mark::from_slice(&key));
                 ControlFlow::Break(())
-            }
-        ));
+            });
+        });
         items
+    }
+}
+
+/// The fewest items in a batch of about `count`, and the longest run to ask a scan for.
+#[inline(always)]
+fn plan_batch(count: usize, is_plain: bool) -> (usize, usize) {
+    match count {
+        // Plain words cost less to copy now than to come back for, so their batch ends with a node.
+        ..=24 if is_plain => (2 * count, RUN),
+        _ if is_plain => (4 * count, 4 * count),
+        ..=RUN => (count.div_ceil(2), count),
+        _ => (count, count),
     }
 }
 
@@ -142,7 +143,7 @@ impl<'a, T, P> Cursor<'a, T, P> {
                 None => self.middle = None,
             }
             self.waiting[end] = items.into_iter();
-            self.batch = LARGEST_BATCH.min(2 * self.batch);
+            self.batch = LARGEST_BATCH.min(self.batch + self.batch / 2);
         }
     }
 

@@ -11,6 +11,21 @@ use super::{AsKey, DecodeError, Decoder, Encoder, Key};
 /// Bytes of a key, on the stack in the common case.
 pub type KeyBuf = SmallVec<[u8; 128]>;
 
+/// `extend_from_slice`, which would first move the buffer's empty end with a call.
+#[inline(always)]
+pub fn append(buffer: &mut KeyBuf, bytes: &[u8]) {
+    let len = buffer.len();
+    if buffer.capacity() - len < bytes.len() {
+        std::hint::cold_path();
+        buffer.reserve(bytes.len());
+    }
+    // SAFETY: the buffer has room for the bytes, which it cannot overlap, and gets them all.
+    unsafe {
+        buffer.as_mut_ptr().add(len).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+        buffer.set_len(len + bytes.len());
+    }
+}
+
 /// A key's encoding, where the key already holds it.
 pub enum Shortcut<'a> {
     None,

@@ -93,7 +93,8 @@ impl Seat {
             seat.is_taken.store(is_unpinned, Release);
             is_unpinned
         };
-        seats().find(try_take).unwrap_or_else(Self::add)
+        // Oldest first: only seats with low numbers have shards of their own.
+        Vec::from_iter(seats()).into_iter().rev().find(try_take).unwrap_or_else(Self::add)
     }
 
     fn add() -> &'static Self {

@@ -76,9 +76,30 @@ impl Gate {
         usize::try_from(self.reported.fetch_add(pending, Relaxed) + pending).unwrap_or(0)
     }
 
-    /// The number of nodes. Exact while the gate is closed.
+    /// The number of nodes, exact while no writer is inside. It changes nothing, so anyone may ask.
+    pub fn estimate(&self) -> usize {
+        let unreported: i64 = self.shards.iter().map(|shard| shard.unreported.load(Relaxed)).sum();
+        usize::try_from(self.reported.load(Relaxed) + unreported).unwrap_or(0)
+    }
+
+    /// The exact number of nodes, for whoever has closed the gate. It moves the shards' counts, which
+    /// are in neither place for a moment.
     pub fn nodes(&self) -> usize {
         self.shards.iter().for_each(|shard| _ = self.report(&shard.unreported));
         usize::try_from(self.reported.load(Relaxed)).unwrap_or(0)
+    }
+}
+
+#[cfg(all(test, not(any(loom, shuttle))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_estimate_moves_no_count() {
+        let gate = Gate::default();
+        gate.pass(|| gate.count(5, 100));
+        assert_eq!((gate.estimate(), gate.reported.load(Relaxed)), (5, 0));
+        let _closed = gate.close();
+        assert_eq!((gate.nodes(), gate.estimate()), (5, 5));
     }
 }

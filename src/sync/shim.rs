@@ -94,7 +94,7 @@ pub fn thread_number() -> usize {
 /// A boxed value made at first use, so that an index stays small until it needs more.
 #[cfg(not(any(loom, layered_index_tsan)))]
 #[derive(Default)]
-pub struct Lazy<T>(std::sync::OnceLock<Box<T>>);
+pub struct Lazy<T>(once_cell::race::OnceBox<T>);
 
 #[cfg(not(any(loom, layered_index_tsan)))]
 impl<T: Default> Lazy<T> {
@@ -105,11 +105,11 @@ impl<T: Default> Lazy<T> {
 
     #[inline]
     pub fn get(&self) -> Option<&T> {
-        self.0.get().map(|boxed| &**boxed)
+        self.0.get()
     }
 }
 
-/// Loom and the thread sanitizer cannot see into a `OnceLock`. So the value is made at once, and
+/// Loom and the thread sanitizer cannot see into a `OnceBox`. So the value is made at once, and
 /// shown at first use with the same ordering.
 #[cfg(any(loom, layered_index_tsan))]
 #[derive(Default)]

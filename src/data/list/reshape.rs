@@ -6,7 +6,7 @@
 
 use smallvec::SmallVec;
 
-use super::{List, RUN};
+use super::{List, RUN, Run};
 use crate::data::{Context, Layout, Node, Probe, Word};
 use crate::key::KeyBuf;
 use crate::key::shape::{Shape, WORD_LEN, common_prefix};
@@ -35,13 +35,20 @@ pub(super) fn shorten<Sh: Shape>(below: &[u8], above: &mut KeyBuf) {
     }
 }
 
-/// The key at `rank` of a node that is locked and in order.
+/// Replaces the contents of `key` with the key at `rank` of a node that is locked and in order.
+#[inline(always)]
+pub(super) fn write_key_at<L: Layout>(node: Node<'_, L>, rank: usize, key: &mut KeyBuf) {
+    let mut entries = [L::Entry::default()];
+    L::read(node, rank, &mut entries);
+    // The lock keeps writers out, so this is a run of one.
+    let run = Run::<L> { prefix: L::prefix(node), entries: &entries, is_last: false };
+    run.iter().for_each(|found| found.write_key(key));
+}
+
 #[inline]
 pub(super) fn key_at<L: Layout>(node: Node<'_, L>, rank: usize) -> KeyBuf {
-    let (mut key, mut entry) = (KeyBuf::from_slice(L::prefix(node)), [L::Entry::default()]);
-    L::read(node, rank, &mut entry);
-    // SAFETY: the lock keeps writers out, and `node` comes with a guard.
-    unsafe { L::write_suffix(&entry[0], &mut key) };
+    let mut key = KeyBuf::new();
+    write_key_at(node, rank, &mut key);
     key
 }
 

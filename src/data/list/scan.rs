@@ -10,7 +10,7 @@ use std::ops::{Bound, ControlFlow, Range};
 use super::{List, Step, strict_reads, walk};
 use crate::data::{Layout, Node, Side, Word};
 use crate::key::shape::Shape;
-use crate::key::{Bounds, KeyBuf};
+use crate::key::{Bounds, KeyBuf, append};
 use crate::reclaim::Guard;
 use crate::sync::abort_on_panic;
 
@@ -81,7 +81,7 @@ impl<L: Layout> Found<'_, L> {
     pub fn write_key(&self, out: &mut KeyBuf) {
         out.clear();
         if !L::Shape::IS_WORD {
-            out.extend_from_slice(self.prefix);
+            append(out, self.prefix);
         }
         // SAFETY: a run is made only of a consistent read, and lives no longer than its guard.
         unsafe { L::write_suffix(self.entry, out) };
@@ -191,6 +191,7 @@ impl<L: Layout> List<L> {
     }
 
     /// Hands the entries in `bounds` to `visit` in runs of 1 to `longest_run`, until it breaks.
+    /// No run is longer than [`RUN`]; asking for more says that the scan will be long.
     pub fn scan<'g>(
         &'g self,
         mut node: Node<'g, L>,
@@ -218,7 +219,8 @@ impl<L: Layout> List<L> {
             }
             let is_last = matches!(copied.sequel, Sequel::End);
             let run = || Run::<L> { prefix, entries, is_last };
-            let looks_ahead = L::CAPACITY == 1 || nodes_left_behind >= NODES_OF_A_LONG_SCAN;
+            let looks_ahead =
+                L::CAPACITY == 1 || longest_run > RUN || nodes_left_behind >= NODES_OF_A_LONG_SCAN;
             if looks_ahead && let Sequel::Beyond(neighbour) = copied.sequel {
                 neighbour.prefetch_all();
             }

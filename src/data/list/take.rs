@@ -3,13 +3,16 @@
 //! The whole span stays locked until the entries are gone. Validating the nodes before them would
 //! not do: a lookup that passes writers could still find an entry after a smaller one had come in.
 
-use super::reshape::key_at;
+use std::ops::Bound::Unbounded;
+use std::ops::Range;
+
+use super::reshape::write_key_at;
 use super::span::{Hold, Member};
 use super::{List, Observer, Wanted};
-use crate::data::{Layout, Node, Word};
+use crate::data::{Context, Layout, Node, Word};
 use crate::key::{Bounds, KeyBuf};
 use crate::reclaim::Guard;
-use crate::sync::abort_on_panic;
+use crate::sync::{Held, abort_on_panic};
 
 /// A request for the first entries of a range, or for its last, as far as one node has them.
 pub struct Take<'a> {
@@ -20,7 +23,7 @@ pub struct Take<'a> {
     pub only: Option<(&'a [u8], Word)>,
     /// Receives the values, in the order of their keys. Its length is the most to take.
     pub values: &'a mut [Word],
-    /// Receives the greatest key taken.
+    /// Receives the greatest key taken. If `only` stops the taking, it means nothing.
     pub last_key: &'a mut KeyBuf,
 }
 
@@ -34,36 +37,69 @@ impl<L: Layout> List<L> {
         observer: &dyn Observer,
         guard: &'g Guard,
     ) -> usize {
-        let mut span = self.hold_span(hint, request.bounds, request.wanted, Hold::to_write, guard);
-        let Some(Member { node, ranks, hold: Hold::Exclusive(held) }) =
-            span.iter_mut().find(|member| !member.ranks.is_empty())
-        else {
-            return 0;
+        let cx = self.context(guard);
+        let (node, taken) = if let Some(mut held) = self.lock_if_at_end(hint, request) {
+            (hint, self.take_from((hint, &mut held), 0..hint.len(), request, cx))
+        } else {
+            let mut span =
+                self.hold_span(hint, request.bounds, request.wanted, Hold::to_write, guard);
+            let Some(Member { node, ranks, hold: Hold::Exclusive(held) }) =
+                span.iter_mut().find(|member| !member.ranks.is_empty())
+            else {
+                return 0;
+            };
+            (*node, self.take_from((*node, held), ranks.clone(), request, cx))
         };
-        let (node, cx) = (*node, self.context(guard));
-        let ranks = request.wanted.narrow(ranks.clone(), request.values.len());
-        let mut taken = 0;
+        if self.is_sparse(node) {
+            self.merge_around(node, observer, cx);
+        }
+        taken
+    }
+
+    /// Locks `node` if it is the whole span of a request without bounds, as it is for most pops.
+    #[inline(always)]
+    fn lock_if_at_end<'g>(&self, node: Node<'g, L>, request: &Take<'_>) -> Option<Held<'g>> {
+        if !matches!(request.bounds, (Unbounded, Unbounded)) {
+            return None;
+        }
+        let held = node.latch().lock()?;
+        let is_at_end = match request.wanted {
+            Wanted::Last => node.next().is_none(),
+            _ => node.token() == self.head,
+        };
+        if is_at_end && node.len() > 0 {
+            return Some(held);
+        }
+        held.unlock_unchanged();
+        None
+    }
+
+    /// Takes from the wanted end of these ranks of a locked node.
+    #[inline]
+    fn take_from(
+        &self,
+        (node, held): (Node<'_, L>, &mut Held<'_>),
+        ranks: Range<usize>,
+        request: &mut Take<'_>,
+        cx: Context<'_>,
+    ) -> usize {
+        let ranks = request.wanted.narrow(ranks, request.values.len());
         abort_on_panic(|| {
-            while taken < ranks.len() {
+            for taken in 0..ranks.len() {
                 // SAFETY: the node is locked.
                 unsafe { L::put_in_order(node) };
-                let key = key_at(node, ranks.start);
-                let (place, value) = L::find(node, self.probe(&key)).expect("it was just read");
-                if request.only.is_some_and(|only| only != (&key[..], value)) {
-                    break;
+                write_key_at(node, ranks.start, request.last_key);
+                let key = &request.last_key[..];
+                let (place, value) = L::find(node, self.probe(key)).expect("it was just read");
+                if request.only.is_some_and(|only| only != (key, value)) {
+                    return taken;
                 }
                 // SAFETY: the node is locked, and `find` gave the place.
                 unsafe { L::remove(node, place, cx) };
                 held.step();
-                (request.values[taken], *request.last_key) = (value, key);
-                taken += 1;
+                request.values[taken] = value;
             }
-        });
-        let is_sparse = self.is_sparse(node);
-        drop(span);
-        if is_sparse {
-            self.merge_around(node, observer, cx);
-        }
-        taken
+            ranks.len()
+        })
     }
 }

@@ -83,6 +83,8 @@ pub struct Trie<Sh> {
     is_stuck: AtomicBool,
     /// A smaller table saves nothing if the old one is never freed.
     shrinks: bool,
+    /// Whether the index has a memory limit.
+    is_limited: bool,
     hash_mask: u64,
     shape: PhantomData<Sh>,
 }
@@ -209,6 +211,7 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
             awaiting_room: AtomicUsize::new(0),
             is_stuck: AtomicBool::new(false),
             shrinks: settings.frees_early,
+            is_limited: settings.memory_limit.is_some() && settings.frees_early,
             hash_mask: settings.hash_mask,
             shape: PhantomData,
         }
@@ -297,7 +300,7 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
     }
 
     fn occupancy(&self, guard: &Guard) -> Occupancy {
-        let filled = self.gate.nodes();
+        let filled = self.gate.estimate();
         Occupancy { nodes: filled + self.stash.len(), slots: self.table(guard).slots(), filled }
     }
 

@@ -18,6 +18,8 @@ const CROWDED: usize = 86;
 const SPARSE: usize = 25;
 /// The load of a new table: growth from [`CROWDED`] is by three fifths.
 const FRESH: usize = 54;
+/// Under a memory limit it is by a fifth, so that one growth does not go far past it.
+const FRESH_UNDER_A_LIMIT: usize = 72;
 /// Below this load a table without room is badly hashed, rather than full.
 const UNLUCKY: usize = 50;
 /// How many new seeds in a row a table gets, and how many tables one rebuild tries.
@@ -33,11 +35,12 @@ fn is_below(percent: usize, nodes: usize, table: Table<'_>) -> bool {
     (nodes as u64) * 100 < percent as u64 * table.slots() as u64
 }
 
-fn buckets_for(nodes: usize) -> usize {
-    FEWEST_BUCKETS.max((nodes as u64 * 100).div_ceil((FRESH * SLOTS) as u64) as usize)
-}
-
 impl<Sh> Trie<Sh> {
+    fn buckets_for(&self, nodes: usize) -> usize {
+        let load = if self.is_limited { FRESH_UNDER_A_LIMIT } else { FRESH };
+        FEWEST_BUCKETS.max((nodes as u64 * 100).div_ceil((load * SLOTS) as u64) as usize)
+    }
+
     fn is_ill_fitting(&self, table: Table<'_>, nodes: usize) -> bool {
         let can_shrink = self.shrinks
             && table.buckets().len() > FEWEST_BUCKETS
@@ -55,7 +58,7 @@ impl<Sh> Trie<Sh> {
             let (table, nodes) = (self.table(guard), self.gate.nodes());
             if self.is_ill_fitting(table, nodes) {
                 self.reseeds.store(0, Relaxed);
-                self.replace(table, buckets_for(nodes), true, arena, guard);
+                self.replace(table, self.buckets_for(nodes), true, arena, guard);
             }
         }
     }
@@ -104,7 +107,7 @@ impl<Sh> Trie<Sh> {
             reseeds < SEEDS && self.replace(full, full.buckets().len(), false, arena, guard)
         } else {
             self.reseeds.store(0, Relaxed);
-            let buckets = buckets_for(nodes).max(full.buckets().len() * 5 / 4 + 1);
+            let buckets = self.buckets_for(nodes).max(full.buckets().len() * 5 / 4 + 1);
             self.replace(full, buckets, true, arena, guard)
         }
     }

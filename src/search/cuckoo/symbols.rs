@@ -26,7 +26,7 @@ pub struct Symbols<'k> {
 impl<'k> Symbols<'k> {
     #[inline(always)]
     pub fn of(bytes: &'k [u8]) -> Self {
-        Self { bytes, groups: (8 * bytes.len()).div_ceil(GROUP_BITS) }
+        Self { bytes, groups: bytes.len().saturating_mul(8).div_ceil(GROUP_BITS) }
     }
 
     /// How many symbols come before [`END`].

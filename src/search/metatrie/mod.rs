@@ -109,7 +109,7 @@ impl<Sh: Shape> Trie<Sh> {
         stem.token(slot_for(stem, key, stem.len()))
     }
 
-    /// Exact while the gate is closed.
+    /// For whoever has closed the gate.
     fn nodes(&self) -> usize {
         self.gate.nodes() + 1
     }
@@ -214,7 +214,7 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
     }
 
     fn occupancy(&self, guard: &Guard) -> Occupancy {
-        let nodes = self.nodes();
+        let nodes = self.gate.estimate() + 1;
         Occupancy { nodes, slots: self.view(guard).table.slots(), filled: nodes }
     }
 

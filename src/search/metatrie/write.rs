@@ -229,6 +229,12 @@ impl<'g, Sh: Shape> Change<'g, Sh> {
         let (stem, others) = places.split_first_mut().expect("the stem is locked");
         let (stem_len, previous) = (stem.node.len(), stem.token());
 
+        // Finding out by probing that a long chain does not fit would take more than linear time.
+        let is_crowded_by =
+            |chain| (self.trie.gate.estimate() + chain) * 6 > view.table.slots() * 5;
+        if anchor.len() - stem_len > 256 && is_crowded_by(anchor.len() - stem_len) {
+            return Err(Full);
+        }
         self.prefetch_below(stem.node, anchor);
         let mut chain = Places::new();
         for (len, &byte) in anchor.iter().enumerate().skip(stem_len + 1) {
