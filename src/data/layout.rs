@@ -86,6 +86,12 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
         Self::find(node, probe).map(|(_, value)| value)
     }
 
+    /// What `find` gives for the key at `rank`, if the layout can tell without searching.
+    #[inline(always)]
+    fn find_by_rank(_node: Node<'_, Self>, _rank: usize) -> Option<(usize, Word)> {
+        None
+    }
+
     fn is_ordered(&self) -> bool;
 
     /// How many keys are less than `key`, or equal too. `key` lies in the node's range.

@@ -90,7 +90,9 @@ impl<L: Layout> List<L> {
                 unsafe { L::put_in_order(node) };
                 write_key_at(node, ranks.start, request.last_key);
                 let key = &request.last_key[..];
-                let (place, value) = L::find(node, self.probe(key)).expect("it was just read");
+                let (place, value) = L::find_by_rank(node, ranks.start)
+                    .or_else(|| L::find(node, self.probe(key)))
+                    .expect("it was just read");
                 if request.only.is_some_and(|only| only != (key, value)) {
                     return taken;
                 }

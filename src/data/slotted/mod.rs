@@ -241,6 +241,12 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
     }
 
     #[inline(always)]
+    fn find_by_rank(node: Node<'_, Self>, rank: usize) -> Option<(usize, Word)> {
+        let slot = node.body().order.get(rank % SLOTS);
+        Some((slot.into(), node.body().entry(slot).value))
+    }
+
+    #[inline(always)]
     fn is_ordered(&self) -> bool {
         self.sorted() == self.len()
     }
@@ -335,8 +341,11 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
         }));
     }
 
+    #[inline(always)]
     unsafe fn put_in_order(node: Node<'_, Self>) {
-        node.body().sort();
+        if !node.body().is_ordered() {
+            node.body().sort();
+        }
     }
 
     unsafe fn end_of_run(node: Node<'_, Self>) -> Option<usize> {
