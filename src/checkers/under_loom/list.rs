@@ -6,6 +6,7 @@ use crate::Index;
 use crate::data::{Data, Single, Slotted, Sorted, Tagged};
 use crate::reclaim::{ChangesInPlace, Epoch, OnDrop, Reclamation};
 use crate::replica::Direct;
+use crate::search::BTree;
 use crate::sync::{Olc, Rcu, Rowex, RwLock};
 
 /// Reading it is a race unless its making came before, and its dropping comes after.
@@ -120,6 +121,22 @@ fn a_query_across_nodes_sees_one_instant() {
             list.remove(20);
         };
         race(&[&write, &|| assert!(list.first().is_some())]);
+    });
+}
+
+/// The last removals leave the writer's finger on the node that they empty.
+#[test]
+fn a_finger_is_not_followed_to_a_freed_node() {
+    explore_first_attempts(0, || {
+        loom::stop_exploring();
+        let index = Index::<u64, u64, BTree, Slotted>::builder().node_capacity(4).build();
+        [40, 30, 20, 10, 5].into_iter().for_each(|key| drop(index.insert(key, key)));
+        [50, 50, 40, 30].into_iter().for_each(|key| drop(index.remove(key)));
+        assert_eq!(index.stats().data.nodes, 1);
+        index.flush();
+        loom::explore();
+        let write = || assert!(index.insert(40, 40).is_none());
+        race(&[&write, &|| assert!(matches!(index.len(), 3 | 4))]);
     });
 }
 

@@ -124,6 +124,29 @@ fn a_reader_may_move_the_clock_itself() {
     });
 }
 
+/// As a write does. No later pin's fence then stands between the unlinking and its stamp.
+#[test]
+fn a_writer_may_collect_under_the_pin_that_it_retired_under() {
+    let freed = Witness::new();
+    explore(1, move || {
+        let world = World::default();
+        let write = || {
+            let guard = pin();
+            world.current.store(1, Release);
+            world.retired.push(0, &guard);
+            assert!(world.retired.collect(Reach::ThisThread, &guard).is_empty());
+            drop(guard);
+            freed.note(world.free(Reach::ThisThread));
+        };
+        let read = || {
+            tick();
+            world.read();
+        };
+        race(&[&write, &read]);
+    });
+    assert!(freed.has_seen());
+}
+
 /// One reader exits, and the next reader or the writer may take its seat over.
 #[test]
 fn a_seat_protects_as_it_changes_hands() {
