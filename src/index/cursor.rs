@@ -42,6 +42,10 @@ pub trait Source<T, P>: Sync {
         pace: (Direction, usize),
         last_key: &mut Option<Mark>,
     ) -> Vec<T>;
+
+    /// The greatest encoded key in `bounds`.
+    #[cfg(feature = "rayon")]
+    fn last_key(&self, bounds: Bounds<'_>) -> Option<KeyBuf>;
 }
 
 impl<T, P, K, V, S, D, R, G> Source<T, P> for Index<K, V, S, D, R, G>
@@ -82,6 +86,16 @@ where
             });
         });
         items
+    }
+
+    #[cfg(feature = "rayon")]
+    fn last_key(&self, bounds: Bounds<'_>) -> Option<KeyBuf> {
+        let found = self.scan_encoded(bounds, (Direction::Backward, 1), |entry| {
+            let mut key = KeyBuf::new();
+            (entry.write_key)(&mut key);
+            ControlFlow::Break(key)
+        });
+        found.break_value()
     }
 }
 

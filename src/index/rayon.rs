@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use super::cursor::{Cursor, Pick, Source};
 use super::{Entry, Index, MultiMap, Set};
 use crate::data::Data;
-use crate::data::list::Direction::{Backward, Forward};
+use crate::data::list::Direction::Forward;
 use crate::key::shape::{WORD_LEN, common_prefix, word_at};
 use crate::key::{AsKey, Bounds, Key, KeyRange};
 use crate::reclaim::Reclamation;
@@ -76,10 +76,11 @@ fn drive<T: Send, C: UnindexedConsumer<T>>(
         let items = std::iter::from_fn(|| cursor.step(Forward));
         return consumer.into_folder().consume_iter(items).complete();
     }
-    let mut items = Vec::new();
+    let mut passed = None;
     let batch = 2_usize.saturating_pow(cuts).min(LARGEST_BATCH);
-    let cut = source.batch(piece, Forward, batch, &mut items).and_then(|passed| {
-        let last = source.batch((Excluded(&passed), piece.1), Backward, 1, &mut Vec::new())?;
+    let items = source.batch(piece, (Forward, batch), &mut passed);
+    let cut = passed.and_then(|passed| {
+        let last = source.last_key((Excluded(&passed), piece.1))?;
         Some((passed.to_vec(), halfway(&passed, &last)))
     });
     let Some((passed, middle)) = cut else {
