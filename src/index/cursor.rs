@@ -105,7 +105,7 @@ fn plan_batch(count: usize, is_plain: bool) -> (usize, usize) {
     match count {
         // Plain words cost less to copy now than to come back for, so their batch ends with a node.
         ..=24 if is_plain => (2 * count, RUN),
-        _ if is_plain => (4 * count, 4 * count),
+        ..=LARGEST_BATCH if is_plain => (4 * count, 4 * count),
         ..=RUN => (count.div_ceil(2), count),
         _ => (count, count),
     }
