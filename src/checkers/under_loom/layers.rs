@@ -5,7 +5,8 @@ use super::{Job, Plain, explore, explore_first_attempts, race};
 use crate::InvariantError;
 use crate::key::shape::{Bytes, Shape};
 use crate::reclaim::{Arena, Guard, Record};
-use crate::search::{Art, Auto, BTree, Census, Cuckoo, Layer, Layers, MetaTrie, Token, TwoCopies};
+use crate::search::{Art, Auto, BTree, Cuckoo, Judy, Masstree, MetaTrie};
+use crate::search::{Census, Layer, Layers, Token, TwoCopies};
 use crate::settings::Settings;
 use crate::sync::{Olc, Rowex};
 
@@ -161,5 +162,7 @@ layers! {
     auto: Auto;
     btree: BTree<Olc>;
     cuckoo: Cuckoo<Olc>;
+    judy: Judy<Olc>;
+    masstree: Masstree<Olc>;
     meta_trie: MetaTrie<Olc>;
 }

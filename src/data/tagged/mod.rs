@@ -17,7 +17,7 @@ use order::Order;
 use tags::{Shift, Tag, Tags, VACANT, home, tag_of};
 
 use super::suffix::{Entry, Packed, Suffix};
-use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
+use super::{Context, Fence, Layout, Layouts, Node, Probe, Word, arrivals};
 use crate::InvariantError;
 use crate::counters::{Event, count};
 use crate::error::ensure;
@@ -43,8 +43,6 @@ impl<P: InPlace> Layouts for Tagged<P> {
 const SLOTS: usize = 128;
 /// How many slots on either side of a key's home are loaded ahead.
 const NEAR: usize = 3;
-/// How many insertions in ascending order make a run.
-const RUN_LEN: usize = 4;
 
 /// The fields after `tags` share a cache line with the node's latch and links.
 #[repr(C)]
@@ -289,11 +287,10 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         let body = node.body();
         node.prefetch_all();
         body.prefetch_records();
-        let arrivals = body.order.load();
-        let latest = &arrivals[body.len().saturating_sub(RUN_LEN)..body.len()];
+        let (as_they_came, len) = (body.order.load(), body.len());
         body.sort();
-        let end = body.order.position_of(*latest.last()?) + 1;
-        (body.only_grew.load(Relaxed) && body.order.load()[..end].ends_with(latest)).then_some(end)
+        let end = arrivals::end_of_run(&as_they_came[..len], &body.order.load()[..len]);
+        end.filter(|_| body.only_grew.load(Relaxed))
     }
 
     unsafe fn split(left: Node<'_, Self>, right: Node<'_, Self>, cut: usize, cx: Context<'_>) {

@@ -1,13 +1,11 @@
 //! Work on all of a tagged node's entries: sorting, splitting and merging.
 
-use std::cmp::Ordering;
-
 use smallvec::SmallVec;
 
 use super::tags::{Tag, VACANT, home};
 use super::{Body, SLOTS};
 use crate::data::suffix::{Entry, Suffix, recode};
-use crate::data::{Context, Layout, Node};
+use crate::data::{Context, Layout, Node, arrivals};
 use crate::sync::InPlace;
 use crate::sync::shim::Ordering::Relaxed;
 use crate::sync::vector::prefetch;
@@ -18,26 +16,12 @@ pub type Lifted<K> = SmallVec<[(Entry<K>, Tag); SLOTS]>;
 impl<K: Suffix, P: InPlace> Body<K, P> {
     /// Sorts the latest insertions, and merges them into the entries that are in order.
     pub(super) fn sort(&self) {
-        let (mut sorted, len) = (self.sorted(), self.len());
+        let (sorted, len) = (self.sorted(), self.len());
         if sorted == len {
             return;
         }
-        let (mut order, mut arrivals) = (self.order.load(), self.order.load());
-        let arrivals = &mut arrivals[sorted..len];
-        let is_less = |left: u8, right: u8| self.key(left.into()).is_less(self.key(right.into()));
-        // The keys differ.
-        arrivals.sort_unstable_by(|&left, &right| match is_less(left, right) {
-            true => Ordering::Less,
-            false if left == right => Ordering::Equal,
-            false => Ordering::Greater,
-        });
-        // Merging by binary search reads few keys when there are few arrivals.
-        for (smaller, &slot) in arrivals.iter().enumerate().rev() {
-            let rank = order[..sorted].partition_point(|&other| is_less(other, slot));
-            order.copy_within(rank..sorted, rank + smaller + 1);
-            order[rank + smaller] = slot;
-            sorted = rank;
-        }
+        let mut order = self.order.load();
+        arrivals::sort_in::<K, SLOTS>(&mut order, (sorted, len), |slot| self.key(slot.into()));
         self.order.store(&order);
         self.sorted.store(len as u8, Relaxed);
     }

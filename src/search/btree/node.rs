@@ -61,7 +61,7 @@ impl Entry {
     }
 
     /// The separator, in the byte shape.
-    pub fn bytes<'g>(&self) -> Option<&'g [u8]> {
+    pub(super) fn bytes<'g>(&self) -> Option<&'g [u8]> {
         // SAFETY: an entry is read from a node under a guard, or made for a writer's own token, and
         // is not kept beyond the operation.
         self.separator.map(|record| unsafe { record.bytes() })
@@ -147,7 +147,8 @@ impl<Sh: Shape, const TIES: usize, const WIDTH: usize, const LENGTHS: usize>
     }
 
     /// # Safety
-    /// `child` was a child of an inner node while a guard that lasts for `'g` was alive.
+    /// `child` was a child of an inner node, or a root that a leaf linked to, while a guard that lasts
+    /// for `'g` was alive.
     #[inline(always)]
     pub unsafe fn from_child<'g>(child: *mut u8) -> &'g Self {
         // SAFETY: the caller's promise.

@@ -70,7 +70,7 @@ impl Bitmap {
 
 impl<'g> Still<'g> {
     /// # Safety
-    /// The branch is alive and held, or not yet published, for as long as the result is used.
+    /// The branch is alive, and stays held or unpublished for as long as the result is used.
     #[inline]
     pub unsafe fn new(branch: Branch<'g>) -> Self {
         Self(branch)

@@ -1,7 +1,8 @@
 //! Inserting and removing an anchor.
 //!
 //! A writer descends optimistically, locks at the versions that it saw, and starts again if one has
-//! moved. To change a branch's entries it locks the parent first, whose pointer describes them.
+//! moved. To change a branch's entries it locks the parent first, whose pointer describes them. To
+//! replace a branch by its last child it may wait for that child's lock too. All go from the top down.
 
 use std::marker::PhantomData;
 
@@ -27,12 +28,13 @@ struct Site<'g> {
 }
 
 impl<'g> Site<'g> {
-    /// `slot` was occupied at `version`.
+    /// # Safety
+    /// `slot` is under `latch` and was occupied at `version`, and a guard lasts for `'g`.
     #[inline]
-    fn read(latch: &'g Latch, version: Version, slot: &'g Slot, depth: usize) -> Option<Self> {
+    unsafe fn read(latch: &'g Latch, version: Version, slot: &'g Slot, depth: usize) -> Option<Self> {
         let pointer = slot.load();
         latch.validate(version).then_some(())?;
-        // SAFETY: just validated, under the writer's guard.
+        // SAFETY: the caller's promise, for the version that has just been validated.
         Some(Self { latch, version, slot, target: unsafe { pointer.target() }, depth })
     }
 
@@ -46,9 +48,8 @@ impl<'g> Site<'g> {
             return Some((version, None));
         };
         latch.validate(version).then_some(())?;
-        // SAFETY: the state that it was found in has just been validated.
-        let slot = unsafe { place.slot() };
-        Some((version, Some(Self::read(latch, version, slot, level + 1)?)))
+        // SAFETY: the state in which it was found occupied has just been validated.
+        Some((version, Some(unsafe { Self::read(latch, version, place.slot(), level + 1) }?)))
     }
 
     #[inline]
@@ -76,7 +77,9 @@ impl<'g, Sh: Shape> Writer<'g, Sh> {
     }
 
     fn first_site(&self) -> Option<Site<'g>> {
-        Site::read(&self.top.latch, self.top.latch.wait_until_free()?, &self.top.slot, 0)
+        let Top { latch, slot, .. } = self.top;
+        // SAFETY: the top slot always leads to the head at least.
+        unsafe { Site::read(latch, latch.wait_until_free()?, slot, 0) }
     }
 
     /// The token's entry in a branch that tells keys apart at `level`.
@@ -122,7 +125,8 @@ impl<'g, Sh: Shape> Writer<'g, Sh> {
     fn fork(&self, Site { target, depth, .. }: Site<'g>) -> Pointer {
         let buffer = &mut [0; WORD_LEN];
         let rest = match target {
-            Target::Token(token) => &self.anchor_of(token)[depth..],
+            // SAFETY: it is in a locked slot.
+            Target::Token(token) => &(unsafe { token.anchor() })[depth..],
             Target::Branch(branch) => branch.skipped(buffer),
         };
         let shared = common_prefix(&self.anchor[depth..], rest);
@@ -174,11 +178,9 @@ impl<'g, Sh: Shape> Writer<'g, Sh> {
         // SAFETY: an entry of a locked branch.
         let heir = match unsafe { heir.target() } {
             Target::Token(token) => {
-                return site.slot.store(Pointer::immediate(
-                    token,
-                    self.anchor_of(token),
-                    site.depth,
-                ));
+                // SAFETY: it is in a locked branch.
+                let anchor = unsafe { token.anchor() };
+                return site.slot.store(Pointer::immediate(token, anchor, site.depth));
             }
             Target::Branch(heir) => heir,
         };
@@ -196,12 +198,6 @@ impl<'g, Sh: Shape> Writer<'g, Sh> {
         let still = unsafe { Still::new(heir) };
         site.slot.store(self.build(heir.kind(), &joined, still.entries()));
         self.bury(still, held);
-    }
-
-    /// The anchor of a token that was found in the tree.
-    fn anchor_of(&self, token: Token) -> &'g [u8] {
-        // SAFETY: it was in the tree while the guard was alive.
-        unsafe { token.anchor() }
     }
 
     fn build(

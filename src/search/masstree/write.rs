@@ -12,6 +12,14 @@ use crate::key::shape::{Shape, WORD_LEN};
 use crate::search::Token;
 use crate::search::btree::{Change, Entry, Site, Writer};
 
+/// A leaf that had `link` among its children.
+#[derive(Clone, Copy)]
+struct Holder<'g> {
+    leaf: &'g Node,
+    is_root: bool,
+    link: *mut u8,
+}
+
 impl<Sh: Shape> Trie<Sh> {
     /// # Safety
     /// As for `Layer::insert`.
@@ -82,7 +90,7 @@ impl<Sh: Shape> Trie<Sh> {
             leaf.latch.validate(version).then_some(())?;
             if let Some(below) = linked_root(child) {
                 if layer_len != Some(1) {
-                    holder = Some(site);
+                    holder = Some(Holder { leaf, is_root: layer_len.is_some(), link: child });
                 }
                 // SAFETY: validated as a link of a live leaf, under the writer's guard.
                 (root, depth) = (unsafe { Node::from_child(below) }, depth + WORD_LEN);
@@ -100,14 +108,20 @@ impl<Sh: Shape> Trie<Sh> {
 
     /// Puts the token `heir` in place of the link at `holder`, and frees the layers from there down
     /// to `last`, if that still is the only one of them with more than one entry.
+    ///
+    /// It waits for the holder's lock: thousands of layers may lie between, and a busy leaf would
+    /// never keep one version for that long.
     fn try_drop_layers(
-        holder: Site<'_, Node>,
+        holder: Holder<'_>,
         last: Site<'_, Node>,
         heir: *mut u8,
         writer: Writer<'_>,
     ) -> Option<()> {
-        let _holder = holder.leaf.latch.try_upgrade(holder.version)?;
-        let entry = holder.leaf.entry(holder.index);
+        let Holder { leaf, is_root, link } = holder;
+        let _holder = leaf.latch.lock()?;
+        let index = (0..leaf.len()).find(|&index| leaf.child(index) == link)?;
+        (!is_root || leaf.len() > 1).then_some(())?;
+        let entry = leaf.entry(index);
         let (mut link, mut layers) = (entry.child, SmallVec::<[_; 8]>::new());
         loop {
             let address = linked_root(link)?;
@@ -121,7 +135,7 @@ impl<Sh: Shape> Trie<Sh> {
             (root.is_leaf() && root.len() == 1).then_some(())?;
             link = root.child(0);
         }
-        holder.leaf.set(holder.index, Entry { child: heir, ..entry });
+        leaf.set(index, Entry { child: heir, ..entry });
         for (address, mut held) in layers {
             // SAFETY: the holder has let go of the first, and each alone led to the next.
             unsafe { Node::discard(address, &mut held, writer) };
