@@ -28,11 +28,20 @@ fn each_lookup_is_counted_once() {
 
 #[test]
 fn an_operation_inside_another_counts_for_its_own_index() {
-    let [outer, inner] = [(); 2].map(|()| Map::<u64, u64>::new());
-    (0..5).for_each(|key| drop(outer.insert(key, 0)));
+    let [outer, inner] = [(); 2].map(|()| Map::<u64, u64>::from_iter((0..5).map(|key| (key, 0))));
+    let seeks = || [&outer, &inner].map(|map| map.stats().counters.seeks);
+    let before = seeks();
     let _ = outer.scan(0.., |entry| {
-        inner.insert(entry.key(), 0);
+        assert!(inner.contains_key(entry.key()));
         ControlFlow::<()>::Continue(())
     });
-    assert_eq!([outer, inner].map(|map| map.stats().counters.seeks), [6, 5]);
+    assert_eq!(seeks(), [before[0] + 1, before[1] + 5]);
+}
+
+#[test]
+fn a_run_of_insertions_seldom_seeks() {
+    let map = Map::<u64, u64>::new();
+    (0..10_000).for_each(|key| drop(map.insert(key, 0)));
+    // Other tests move the epoch, and each move costs a seek.
+    assert!(map.stats().counters.seeks < 5000);
 }
