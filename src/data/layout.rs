@@ -72,6 +72,19 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     /// Starts to load what `find` will read, without reading the node.
     fn prefetch(node: Node<'_, Self>, hash: u64);
 
+    /// Starts to load what `glance` will read, without reading the node.
+    #[inline(always)]
+    fn prefetch_for_glance(node: Node<'_, Self>, hash: u64) {
+        Self::prefetch(node, hash);
+    }
+
+    /// The value of a key, if that takes very few cache lines. Otherwise it starts to load what
+    /// `find` will read. A batch can afford the second wait, and is limited by the lines it loads.
+    #[inline(always)]
+    fn glance(_node: Node<'_, Self>, _probe: Probe<'_>) -> Option<Word> {
+        None
+    }
+
     /// Starts to load what an insertion or a removal will read besides.
     #[inline(always)]
     fn prefetch_for_write(_node: Node<'_, Self>) {}

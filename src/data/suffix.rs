@@ -5,7 +5,7 @@ use std::ptr;
 
 use super::{Context, Word};
 use crate::key::shape::{Bytes, Shape, WORD_LEN, Words, word_at};
-use crate::key::{KeyBuf, append};
+use crate::key::{KeyBuf, append, append_start};
 use crate::reclaim::{Arena, Record};
 use crate::sync::shim::{AtomicU64, Ordering::*};
 
@@ -261,13 +261,12 @@ impl Suffix for Packed {
 
     #[inline]
     fn write(self, out: &mut KeyBuf) {
-        let start = out.len();
-        let words = [self.0[0].to_be_bytes(), self.0[1].to_be_bytes(), self.0[2].to_be_bytes()];
-        append(out, words.as_flattened());
-        if self.is_inline() {
-            out.truncate(start + self.inline_len());
-        } else {
-            out.truncate(start + FRONT);
+        let mut bytes = [0; 3 * WORD_LEN];
+        for (eight, word) in bytes.as_chunks_mut().0.iter_mut().zip(self.0) {
+            *eight = word.to_be_bytes();
+        }
+        append_start(out, bytes, if self.is_inline() { self.inline_len() } else { FRONT });
+        if !self.is_inline() {
             self.with_rest(|rest| append(out, rest));
         }
     }

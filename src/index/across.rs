@@ -62,6 +62,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
 
     /// Removes entries and tells how many. Their values are then the caller's, who follows it with
     /// [`Core::tidy`].
+    #[inline(always)]
     pub(super) fn take_unretired(&self, request: &mut Take<'_>, guard: &Guard) -> usize {
         let _operation = self.counters.operation();
         let hint = self.seek_start(request.bounds, request.wanted.direction(), guard);
@@ -71,6 +72,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
     }
 
     /// The same, but the values are retired.
+    #[inline(always)]
     fn take(&self, request: &mut Take<'_>, guard: &Guard) -> usize {
         let taken = self.take_unretired(request, guard);
         request.values[..taken].iter().for_each(|&value| self.retire(value, guard));

@@ -14,7 +14,7 @@ use crate::data::{Layout, Node, Probe, Word};
 use crate::key::{Bounds, MAX_KEY_LEN};
 use crate::reclaim::{Block, Guard, Retired};
 use crate::replica::{ReplicaSet, Strategy};
-use crate::search::{BATCH, Bookmark, Layer, Token};
+use crate::search::{BATCH, Bookmark, Layer, Token, in_rounds};
 use crate::settings::Settings;
 use crate::sync::shim::{Ordering::SeqCst, fence};
 use crate::sync::{Reads, asymmetric};
@@ -223,17 +223,24 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
             // SAFETY: as in `seek`.
             hints[index].0 = unsafe { self.list.node(token, guard) };
         });
-        // A prefetch holds up what follows until its page is found, so these come back to back.
-        hints[..keys.len()].iter().for_each(|(hint, _)| hint.prefetch_header());
         for (key, (hint, hash)) in keys.iter().zip(&mut hints) {
             *hash = self.list.probe(key).hash;
-            L::prefetch(*hint, *hash);
+            L::prefetch_for_glance(*hint, *hash);
         }
-        for (index, (&key, (hint, hash))) in keys.iter().zip(hints).enumerate() {
-            if let Some(value) = self.list.get(hint, Probe { key, hash }) {
-                found(index, value);
+        let mut open = 0;
+        for (index, (&key, &(hint, hash))) in keys.iter().zip(&hints).enumerate() {
+            match self.list.glance(hint, Probe { key, hash }) {
+                Some(value) => found(index, value),
+                None => open |= 1 << index,
             }
         }
+        in_rounds(open, |index| {
+            let (hint, hash) = hints[index];
+            if let Some(value) = self.list.get(hint, Probe { key: keys[index], hash }) {
+                found(index, value);
+            }
+            false
+        });
     }
 
     /// Stores `value` if `expect` is met, and then owns it. Gives what was there, as `Ok` if so.

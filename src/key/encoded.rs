@@ -14,16 +14,31 @@ pub type KeyBuf = SmallVec<[u8; 128]>;
 /// `extend_from_slice`, which would first move the buffer's empty end with a call.
 #[inline(always)]
 pub fn append(buffer: &mut KeyBuf, bytes: &[u8]) {
-    let len = buffer.len();
-    if buffer.capacity() - len < bytes.len() {
-        std::hint::cold_path();
-        buffer.reserve(bytes.len());
+    append_start(buffer, bytes, bytes.len());
+}
+
+/// Appends the first `kept` of `bytes`. An array goes there straight from its registers.
+#[inline(always)]
+pub fn append_start(buffer: &mut KeyBuf, bytes: impl AsRef<[u8]> + Copy, kept: usize) {
+    let (copy, bytes) = (bytes, bytes.as_ref());
+    let kept = kept.min(bytes.len());
+    if buffer.spilled() || buffer.len() + bytes.len() > buffer.inline_size() {
+        return append_to_long(buffer, &{ copy }.as_ref()[..kept]);
     }
-    // SAFETY: the buffer has room for the bytes, which it cannot overlap, and gets them all.
+    let (len, start) = (buffer.len(), buffer.as_mut_ptr());
+    // SAFETY: the buffer has room for all the bytes, which it cannot overlap.
     unsafe {
-        buffer.as_mut_ptr().add(len).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
-        buffer.set_len(len + bytes.len());
+        start.add(len).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+        // It tells the compiler where the length is.
+        std::hint::assert_unchecked(!buffer.spilled());
+        buffer.set_len(len + kept);
     }
+}
+
+#[cold]
+#[inline(never)]
+fn append_to_long(buffer: &mut KeyBuf, bytes: &[u8]) {
+    buffer.extend_from_slice(bytes);
 }
 
 /// A key's encoding, where the key already holds it.

@@ -31,7 +31,7 @@ mod tuples;
 mod wrappers;
 
 pub use codec::{DecodeError, Decoder, Encoder};
-pub(crate) use encoded::{KeyBuf, Scratch, Shortcut, append, decode, is_word};
+pub(crate) use encoded::{KeyBuf, Scratch, Shortcut, append, append_start, decode, is_word};
 pub use prefix::Prefix;
 pub use range::KeyRange;
 pub(crate) use range::{Bounds, EncodeBounds};

@@ -101,7 +101,7 @@ pub unsafe trait Layer: Send + Sync + Sized + 'static {
     /// work, it is the one with the greatest anchor not above `key`, or a neighbour of that one.
     fn seek(&self, key: &[u8], guard: &Guard) -> Token;
 
-    /// [`Layer::seek`] for a writer that will need the nodes on both sides of `key`. It may show
+    /// [`Layer::seek`] for an operation that will need the hint's neighbours too. It may show
     /// `nearby` tokens that it sees on the way, to be prefetched. `nearby` must not wait.
     #[inline(always)]
     fn seek_with_neighbours(&self, key: &[u8], guard: &Guard, _nearby: impl Fn(Token)) -> Token {

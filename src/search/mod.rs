@@ -24,6 +24,7 @@ pub(crate) use layer::{BATCH, Bookmark, Census, Layer, Layers, Occupancy, Token}
 pub use masstree::Masstree;
 pub use metatrie::MetaTrie;
 pub(crate) use rcu::TwoCopies;
+pub(crate) use visit::in_rounds;
 
 use crate::sync::Olc;
 

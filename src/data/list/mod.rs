@@ -150,19 +150,46 @@ impl<L: Layout> List<L> {
         if L::READS == Reads::Shared {
             return Self::walk_and_get(hint, probe);
         }
-        let version = hint.latch().peek();
+        if let Some(value) = Self::try_once(
+            hint,
+            #[inline(always)]
+            || L::find_quickly(hint, probe),
+        ) {
+            return Some(value);
+        }
+        std::hint::cold_path();
+        L::Shape::lend_aside(probe.key, |key| Self::get_slowly(hint, key, probe.hash))
+    }
+
+    /// The value of a key, if [`Layout::glance`] finds it. `None` says nothing.
+    #[inline(always)]
+    pub fn glance(&self, hint: Node<'_, L>, probe: Probe<'_>) -> Option<Word> {
+        if L::READS == Reads::Shared {
+            L::prefetch(hint, probe.hash);
+            return None;
+        }
+        Self::try_once(
+            hint,
+            #[inline(always)]
+            || L::glance(hint, probe),
+        )
+    }
+
+    /// What `find` gives, if the node is alive and no writer is in its way.
+    #[inline(always)]
+    fn try_once(node: Node<'_, L>, find: impl FnOnce() -> Option<Word>) -> Option<Word> {
+        let version = node.latch().peek();
         let is_readable =
             if L::READS == Reads::NonBlocking { !version.is_dead() } else { version.is_free() };
         if is_readable
-            && let Some(value) = L::find_quickly(hint, probe)
-            && hint.latch().validate(version)
+            && let Some(value) = find()
+            && node.latch().validate(version)
         {
             count(Event::NodeRead);
             count(Event::Arrival);
             return Some(value);
         }
-        std::hint::cold_path();
-        L::Shape::lend_aside(probe.key, |key| Self::get_slowly(hint, key, probe.hash))
+        None
     }
 
     #[inline(never)]

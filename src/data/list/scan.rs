@@ -19,6 +19,8 @@ pub const RUN: usize = 64;
 /// A scan that has left this many nodes behind loads the next one before it is known to need it.
 /// Earlier, the wasted loads would cost a short scan more than the others save.
 const NODES_OF_A_LONG_SCAN: usize = 3;
+/// So does a scan whose run is shorter than this, and therefore unlikely to be all that it needs.
+const SHORT_RUN: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Direction {
@@ -77,7 +79,7 @@ impl<L: Layout> Found<'_, L> {
     }
 
     /// Replaces the contents of `out` with the key.
-    #[inline]
+    #[inline(always)]
     pub fn write_key(&self, out: &mut KeyBuf) {
         out.clear();
         if !L::Shape::IS_WORD {
@@ -219,8 +221,10 @@ impl<L: Layout> List<L> {
             }
             let is_last = matches!(copied.sequel, Sequel::End);
             let run = || Run::<L> { prefix, entries, is_last };
-            let looks_ahead =
-                L::CAPACITY == 1 || longest_run > RUN || nodes_left_behind >= NODES_OF_A_LONG_SCAN;
+            let looks_ahead = L::CAPACITY == 1
+                || longest_run > RUN
+                || nodes_left_behind >= NODES_OF_A_LONG_SCAN
+                || copied.len < SHORT_RUN;
             if looks_ahead && let Sequel::Beyond(neighbour) = copied.sequel {
                 neighbour.prefetch_all();
             }

@@ -30,6 +30,7 @@ pub struct Take<'a> {
 impl<L: Layout> List<L> {
     /// Removes entries and tells how many. The caller then owns their words. `hint` is near the
     /// wanted end.
+    #[inline(always)]
     pub fn take<'g>(
         &'g self,
         hint: Node<'g, L>,
@@ -41,19 +42,34 @@ impl<L: Layout> List<L> {
         let (node, taken) = if let Some(mut held) = self.lock_if_at_end(hint, request) {
             (hint, self.take_from((hint, &mut held), 0..hint.len(), request, cx))
         } else {
-            let mut span =
-                self.hold_span(hint, request.bounds, request.wanted, Hold::to_write, guard);
-            let Some(Member { node, ranks, hold: Hold::Exclusive(held) }) =
-                span.iter_mut().find(|member| !member.ranks.is_empty())
-            else {
-                return 0;
-            };
-            (*node, self.take_from((*node, held), ranks.clone(), request, cx))
+            // A copy, so that the compiler knows that the request is unchanged above.
+            let (values, last_key) = (&mut *request.values, &mut *request.last_key);
+            let request = Take { values, last_key, ..*request };
+            let Some(outcome) = self.take_from_span(hint, request, cx) else { return 0 };
+            outcome
         };
         if self.is_sparse(node) {
             self.merge_around(node, observer, cx);
         }
         taken
+    }
+
+    /// Gives the node that had the entries, and how many were taken.
+    #[inline(never)]
+    fn take_from_span<'g>(
+        &'g self,
+        hint: Node<'g, L>,
+        mut request: Take<'_>,
+        cx: Context<'g>,
+    ) -> Option<(Node<'g, L>, usize)> {
+        let mut span =
+            self.hold_span(hint, request.bounds, request.wanted, Hold::to_write, cx.guard);
+        let Member { node, ranks, hold: Hold::Exclusive(held) } =
+            span.iter_mut().find(|member| !member.ranks.is_empty())?
+        else {
+            return None;
+        };
+        Some((*node, self.take_from((*node, held), ranks.clone(), &mut request, cx)))
     }
 
     /// Locks `node` if it is the whole span of a request without bounds, as it is for most pops.
@@ -75,7 +91,7 @@ impl<L: Layout> List<L> {
     }
 
     /// Takes from the wanted end of these ranks of a locked node.
-    #[inline]
+    #[inline(always)]
     fn take_from(
         &self,
         (node, held): (Node<'_, L>, &mut Held<'_>),
@@ -84,24 +100,27 @@ impl<L: Layout> List<L> {
         cx: Context<'_>,
     ) -> usize {
         let ranks = request.wanted.narrow(ranks, request.values.len());
-        abort_on_panic(|| {
-            for taken in 0..ranks.len() {
-                // SAFETY: the node is locked.
-                unsafe { L::put_in_order(node) };
-                write_key_at(node, ranks.start, request.last_key);
-                let key = &request.last_key[..];
-                let (place, value) = L::find_by_rank(node, ranks.start)
-                    .or_else(|| L::find(node, self.probe(key)))
-                    .expect("it was just read");
-                if request.only.is_some_and(|only| only != (key, value)) {
-                    return taken;
+        abort_on_panic(
+            #[inline(always)]
+            || {
+                for taken in 0..ranks.len() {
+                    // SAFETY: the node is locked.
+                    unsafe { L::put_in_order(node) };
+                    write_key_at(node, ranks.start, request.last_key);
+                    let key = &request.last_key[..];
+                    let (place, value) = L::find_by_rank(node, ranks.start)
+                        .or_else(|| L::find(node, self.probe(key)))
+                        .expect("it was just read");
+                    if request.only.is_some_and(|only| only != (key, value)) {
+                        return taken;
+                    }
+                    // SAFETY: the node is locked, and `find` gave the place.
+                    unsafe { L::remove(node, place, cx) };
+                    held.step();
+                    request.values[taken] = value;
                 }
-                // SAFETY: the node is locked, and `find` gave the place.
-                unsafe { L::remove(node, place, cx) };
-                held.step();
-                request.values[taken] = value;
-            }
-            ranks.len()
-        })
+                ranks.len()
+            },
+        )
     }
 }

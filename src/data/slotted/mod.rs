@@ -82,6 +82,8 @@ fn fingerprint(hash: u64) -> u8 {
 
 impl<K: Suffix, P: Variant> Body<K, P> {
     const SLOTS_IN_LINE: usize = CACHE_LINE / (size_of::<K>() + size_of::<Word>());
+    /// Four integers share a line, so comparing them all usually spares the fingerprints.
+    const GLANCES_AT_HOME: bool = K::Shape::IS_WORD && P::HOME_LINE;
 
     /// The first slot of the home line. It follows from the fingerprint, so a split hashes nothing.
     #[inline(always)]
@@ -213,6 +215,38 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
     }
 
     #[inline(always)]
+    fn prefetch_for_glance(node: Node<'_, Self>, hash: u64) {
+        node.prefetch_header();
+        if Self::GLANCES_AT_HOME {
+            prefetch(&node.body().slots[Self::home(fingerprint(hash))]);
+        } else {
+            prefetch(&node.body().fingerprints);
+        }
+    }
+
+    #[inline(always)]
+    fn glance(node: Node<'_, Self>, Probe { key, hash }: Probe<'_>) -> Option<Word> {
+        let (body, home) = (node.body(), Self::home(fingerprint(hash)));
+        if !Self::GLANCES_AT_HOME {
+            let matching = body.fingerprints.equal(fingerprint(hash)).rotate_right(home as u32);
+            prefetch(&body.slots[(home + matching.trailing_zeros() as usize) % SLOTS]);
+            return None;
+        }
+        let pattern = K::pattern(key, 0);
+        let holds = |offset| body.key((home + offset) as u8).equals_key(pattern, key, 0);
+        let equal = (0..Self::SLOTS_IN_LINE).fold(0, |all, at| all | u64::from(holds(at)) << at);
+        // A vacant slot may still show a key that has moved.
+        let found = equal & body.occupied.load(Relaxed) >> home;
+        if found == 0 {
+            Self::prefetch(node, hash);
+            return None;
+        }
+        count(Event::KeyProbe);
+        count(Event::KeyHit);
+        Some(body.entry((home + found.trailing_zeros() as usize) as u8).value)
+    }
+
+    #[inline(always)]
     fn prefetch_for_write(node: Node<'_, Self>) {
         prefetch(&node.body().order);
     }
@@ -313,7 +347,7 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
         body.len.store(len as u8 + 1, Relaxed);
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn remove(node: Node<'_, Self>, slot: usize, cx: Context<'_>) {
         let body = node.body();
         let position = body.order.equal(slot as u8).trailing_zeros() as usize;

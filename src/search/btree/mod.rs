@@ -64,7 +64,8 @@ struct Descent<'g, Sh, const TIES: usize> {
 
 enum Step {
     Down,
-    Arrived(Token),
+    /// The hint and, if it was asked for, the token after it in the same leaf.
+    Arrived(Token, Option<Token>),
     Disturbed,
 }
 
@@ -75,19 +76,21 @@ impl<'g, Sh: Shape, const TIES: usize> Descent<'g, Sh, TIES> {
     }
 
     #[inline(always)]
-    fn step(&mut self, key: &[u8]) -> Step {
+    fn step(&mut self, key: &[u8], wants_next: bool) -> Step {
         count(Event::SearchProbe);
         let node = self.node;
         let version = node.latch.peek();
         if !(version.is_free() && self.above.0.validate(self.above.1)) {
             return Step::Disturbed;
         }
-        let (is_leaf, child) = (node.is_leaf(), node.child(node.route(key)));
+        let (is_leaf, index) = (node.is_leaf(), node.route(key));
+        let (child, next) = (node.child(index), wants_next.then(|| node.child(index + 1)));
         if !node.latch.validate(version) {
             return Step::Disturbed;
         }
         if is_leaf {
-            return Token::from_ptr(child).map_or(Step::Disturbed, Step::Arrived);
+            let arrive = |token| Step::Arrived(token, next.and_then(Token::from_ptr));
+            return Token::from_ptr(child).map_or(Step::Disturbed, arrive);
         }
         // SAFETY: validated as a child of a live inner node, under the guard that gave `'g`.
         self.node = unsafe { Node::from_child(child) };
@@ -107,9 +110,9 @@ impl<Sh: Shape, const TIES: usize> Tree<Sh, TIES> {
     fn try_seek(&self, key: &[u8], guard: &Guard) -> Option<Token> {
         let mut descent = Descent::from(self.root(guard));
         loop {
-            match descent.step(key) {
+            match descent.step(key, false) {
                 Step::Down => descent.node.prefetch(),
-                Step::Arrived(token) => return Some(token),
+                Step::Arrived(token, _) => return Some(token),
                 Step::Disturbed => return None,
             }
         }
@@ -205,6 +208,21 @@ unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
         self.try_seek(key, guard).unwrap_or_else(|| self.seek_among_writers(key, guard))
     }
 
+    #[inline(always)]
+    fn seek_with_neighbours(&self, key: &[u8], guard: &Guard, nearby: impl Fn(Token)) -> Token {
+        let mut descent = Descent::from(self.root(guard));
+        loop {
+            match descent.step(key, true) {
+                Step::Down => descent.node.prefetch(),
+                Step::Arrived(token, next) => {
+                    [Some(token), next].into_iter().flatten().for_each(nearby);
+                    return token;
+                }
+                Step::Disturbed => return self.seek_among_writers(key, guard),
+            }
+        }
+    }
+
     #[inline]
     fn seek_many(&self, keys: &[&[u8]], guard: &Guard, mut found: impl FnMut(usize, Token)) {
         /// How many keys ahead a whole node starts to load. More would only wait for buffers.
@@ -221,9 +239,9 @@ unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
                     ahead.node.prefetch();
                 }
                 let (key, descent) = (keys[index], &mut descents[index]);
-                let token = match descent.as_mut().map(|descent| descent.step(key)) {
+                let token = match descent.as_mut().map(|descent| descent.step(key, false)) {
                     None | Some(Step::Down) => continue,
-                    Some(Step::Arrived(token)) => token,
+                    Some(Step::Arrived(token, _)) => token,
                     Some(Step::Disturbed) => self.seek_among_writers(key, guard),
                 };
                 found(index, token);

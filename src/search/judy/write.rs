@@ -31,7 +31,12 @@ impl<'g> Site<'g> {
     /// # Safety
     /// `slot` is under `latch` and was occupied at `version`, and a guard lasts for `'g`.
     #[inline]
-    unsafe fn read(latch: &'g Latch, version: Version, slot: &'g Slot, depth: usize) -> Option<Self> {
+    unsafe fn read(
+        latch: &'g Latch,
+        version: Version,
+        slot: &'g Slot,
+        depth: usize,
+    ) -> Option<Self> {
         let pointer = slot.load();
         latch.validate(version).then_some(())?;
         // SAFETY: the caller's promise, for the version that has just been validated.
