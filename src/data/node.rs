@@ -15,7 +15,7 @@ use crate::reclaim::{Arena, Block, Guard, Record};
 use crate::search::Token;
 use crate::sync::Latch;
 use crate::sync::shim::{AtomicBool, AtomicPtr, Ordering::*};
-use crate::sync::vector::{CACHE_LINE, prefetch, prefetch_lines};
+use crate::sync::vector::{CACHE_LINE, prefetch, prefetch_bulk, prefetch_lines};
 use crate::sync::yield_point::yield_point;
 
 #[repr(C)]
@@ -212,6 +212,6 @@ impl<'g, L: Layout> Node<'g, L> {
         let early = lines.saturating_sub(FIRST);
         self.prefetch_header();
         prefetch_lines(self.cell.as_ptr().wrapping_byte_add(early * CACHE_LINE), lines - early);
-        prefetch_lines(self.cell.as_ptr(), early);
+        prefetch_bulk(self.cell.as_ptr(), early);
     }
 }

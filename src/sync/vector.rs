@@ -151,6 +151,15 @@ pub fn prefetch_lines<T>(address: *const T, lines: usize) {
     }
 }
 
+/// [`prefetch_lines`] into the second-level cache. It is for more lines than the first level can
+/// wait for at once, where some processors drop the excess.
+#[inline(always)]
+pub fn prefetch_bulk<T>(address: *const T, lines: usize) {
+    for line in 0..lines {
+        chosen::prefetch_outer(address.wrapping_byte_add(line * CACHE_LINE).cast());
+    }
+}
+
 #[cfg(not(all(
     target_arch = "x86_64",
     not(any(loom, shuttle, miri, layered_index_portable))
@@ -256,6 +265,12 @@ mod sse2 {
         // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
         unsafe { _mm_prefetch(address, _MM_HINT_T0) }
     }
+
+    #[inline(always)]
+    pub fn prefetch_outer(address: *const i8) {
+        // SAFETY: as for `prefetch`.
+        unsafe { _mm_prefetch(address, _MM_HINT_T1) }
+    }
 }
 
 #[allow(dead_code)] // Beside the vector code, only its test uses the twin.
@@ -304,6 +319,9 @@ mod portable {
 
     #[inline(always)]
     pub fn prefetch(_address: *const i8) {}
+
+    #[inline(always)]
+    pub fn prefetch_outer(_address: *const i8) {}
 }
 
 #[cfg(all(test, not(loom)))]

@@ -17,10 +17,8 @@ use crate::sync::abort_on_panic;
 /// The most entries in a run.
 pub const RUN: usize = 64;
 /// A scan that has left this many nodes behind loads the next one before it is known to need it.
-/// Earlier, the wasted loads would cost a short scan more than the others save.
+/// Earlier, it does so only for its second node, which most short scans reach too.
 const NODES_OF_A_LONG_SCAN: usize = 3;
-/// So does a scan whose run is shorter than this, and therefore unlikely to be all that it needs.
-const SHORT_RUN: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Direction {
@@ -184,6 +182,20 @@ fn plan_backward<'g, L: Layout>(
     )
 }
 
+/// The node after `hint` in `direction`, if `bounds` seem to reach it. It is only a guess.
+#[inline(always)]
+fn likely_sequel<'g, L: Layout>(
+    hint: Node<'g, L>,
+    (low, high): Bounds<'_>,
+    direction: Direction,
+) -> Option<Node<'g, L>> {
+    let reaches = |bound, side| side_of(hint, bound, side) == side;
+    match direction {
+        Direction::Forward => hint.next().filter(|_| reaches(high, Side::After)),
+        Direction::Backward => reaches(low, Side::Before).then(|| hint.prev()),
+    }
+}
+
 impl<L: Layout> List<L> {
     /// The node at the end of the list where a scan without a starting bound begins.
     #[inline]
@@ -203,6 +215,9 @@ impl<L: Layout> List<L> {
         visit: &mut dyn FnMut(Run<'_, L>) -> ControlFlow<()>,
     ) {
         node.prefetch_all();
+        if (2..=RUN).contains(&L::CAPACITY) && longest_run >= RUN {
+            likely_sequel(node, bounds, direction).inspect(|second| second.prefetch_all());
+        }
         let head = self.head(guard);
         let mut buffer = [L::Entry::default(); RUN];
         let buffer = &mut buffer[..longest_run.clamp(1, RUN)];
@@ -221,10 +236,8 @@ impl<L: Layout> List<L> {
             }
             let is_last = matches!(copied.sequel, Sequel::End);
             let run = || Run::<L> { prefix, entries, is_last };
-            let looks_ahead = L::CAPACITY == 1
-                || longest_run > RUN
-                || nodes_left_behind >= NODES_OF_A_LONG_SCAN
-                || copied.len < SHORT_RUN;
+            let looks_ahead =
+                L::CAPACITY == 1 || longest_run > RUN || nodes_left_behind >= NODES_OF_A_LONG_SCAN;
             if looks_ahead && let Sequel::Beyond(neighbour) = copied.sequel {
                 neighbour.prefetch_all();
             }
