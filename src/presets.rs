@@ -24,8 +24,8 @@ pub type Wormhole<K, V> = Index<K, V, search::MetaTrie<sync::Rcu>, data::Tagged<
 /// misses overlap, above a linked list of single entries.
 pub type CuckooTrie<K, V> = Index<K, V, search::Cuckoo<sync::Olc>, data::Single<sync::Rowex>>;
 
-/// Masstree (Mao, Kohler and Morris, EuroSys 2012): a trie of B+trees over every key, eight bytes to
-/// a tree. As in the original, the trees' leaves tell all keys apart, so the layout is `Single`.
+/// Masstree (EuroSys 2012): a trie of B+trees over every key, eight bytes to
+/// a tree. The trees' leaves tell all keys apart, so the layout is `Single`.
 pub type Masstree<K, V> = Index<K, V, search::Masstree<sync::Olc>, data::Single<sync::Olc>>;
 
 /// A Judy array over every key: a trie of bytes whose nodes are described by the pointers to them.

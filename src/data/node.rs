@@ -204,6 +204,12 @@ impl<'g, L: Layout> Node<'g, L> {
         }
     }
 
+    /// Starts to load the end of the anchor, supposing that it has `len` bytes.
+    #[inline(always)]
+    pub fn prefetch_anchor_end(self, len: usize) {
+        prefetch(self.token().as_ptr().wrapping_add(Record::size(len) - 1));
+    }
+
     /// Starts to load the whole node, from the header down.
     #[inline(always)]
     pub fn prefetch_all(self) {

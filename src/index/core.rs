@@ -11,6 +11,7 @@ use super::shrink::Shrinking;
 use crate::counters::{Event, Totals, count};
 use crate::data::list::{Direction, Expect, Found, List, Observer, Run};
 use crate::data::{Layout, Node, Probe, Word};
+use crate::key::shape::Shape;
 use crate::key::{Bounds, MAX_KEY_LEN};
 use crate::reclaim::{Block, Guard, Retired};
 use crate::replica::{ReplicaSet, Strategy};
@@ -142,6 +143,10 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         // The hash is made while the search's last miss is under way.
         let probe = self.list.probe(key);
         L::prefetch(hint, probe.hash);
+        if L::CAPACITY == 1 && !L::Shape::IS_WORD {
+            // The anchor is the key.
+            hint.prefetch_anchor_end(key.len());
+        }
         (hint, probe)
     }
 

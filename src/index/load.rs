@@ -120,7 +120,7 @@ where
     G: Reclamation<D>,
 {
     /// An index of `entries`, whose keys must be strictly ascending. It fills each node directly and
-    /// completely, which is several times as fast as inserting the entries.
+    /// completely, which is two to five times as fast as inserting the entries in order.
     ///
     /// Atomic, in that no other thread sees the index before it is whole. It can wait only for its
     /// own replicas.

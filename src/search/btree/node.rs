@@ -115,6 +115,8 @@ pub struct Node<Sh, const TIES: usize, const WIDTH: usize = FANOUT, const LENGTH
     height: AtomicU8,
     /// How many leading bytes of a key the heads leave out.
     shared: AtomicU16,
+    /// Where the latest insertion went. It is only advice for a split.
+    latest: AtomicU8,
     lengths: [AtomicU8; LENGTHS],
     heads: [AtomicU64; WIDTH],
     children: [AtomicPtr<u8>; WIDTH],
@@ -137,6 +139,7 @@ impl<Sh: Shape, const TIES: usize, const WIDTH: usize, const LENGTHS: usize>
             len: AtomicU8::new(0),
             height: AtomicU8::new(0),
             shared: AtomicU16::new(0),
+            latest: AtomicU8::new(0),
             lengths: std::array::from_fn(|_| AtomicU8::new(0)),
             heads: std::array::from_fn(|_| AtomicU64::new(Entry::VACANT.head)),
             children: std::array::from_fn(|_| AtomicPtr::new(ptr::null_mut())),
@@ -164,6 +167,10 @@ impl<Sh: Shape, const TIES: usize, const WIDTH: usize, const LENGTHS: usize>
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.len.load(Relaxed).into()
+    }
+
+    pub fn latest(&self) -> usize {
+        self.latest.load(Relaxed).into()
     }
 
     pub fn height(&self) -> u8 {
@@ -316,6 +323,7 @@ impl<Sh: Shape, const TIES: usize, const WIDTH: usize, const LENGTHS: usize>
         let len = self.len();
         (index..len).rev().for_each(|moved| self.set(moved + 1, self.entry(moved)));
         self.set(index, entry);
+        self.latest.store(index as u8, Relaxed);
         self.len.store(len as u8 + 1, Relaxed);
     }
 

@@ -75,10 +75,10 @@ impl<Sh: Shape, const TIES: usize, const WIDTH: usize, const LENGTHS: usize>
                 if needs_repair {
                     let _parent = node.latch.try_upgrade(version)?;
                     let held = child.latch.try_upgrade(child_version)?;
-                    // Masstree's rule: a key past the end of the tree leaves nearly full nodes behind.
-                    let appends =
-                        LENGTHS > 0 && child_span.high.is_none() && route(child) + 1 == child.len();
-                    let cut = if appends { writer.fanout - 2 } else { writer.fanout / 2 };
+                    // In a Masstree, a key that follows the latest one leaves a full node behind.
+                    let is_run = LENGTHS > 0 && route(child) == child.latest();
+                    let end_of_run = if is_run { child.latest() + 1 } else { 0 };
+                    let cut = end_of_run.min(writer.fanout - 2).max(writer.fanout / 2);
                     match change {
                         Change::Insert => node.split(index, (child, cut), child_span, writer),
                         Change::Remove => node.refill(index, held, span, self, writer)?,

@@ -11,7 +11,7 @@ use std::ptr::{self, NonNull};
 use super::pointer::{Branch, LONG_SKIP, Pointer, Slot};
 use crate::sync::Latch;
 use crate::sync::shim::{AtomicPtr, AtomicU32, AtomicU64, Ordering::Relaxed};
-use crate::sync::vector::{CACHE_LINE, prefetch};
+use crate::sync::vector::{CACHE_LINE, prefetch, prefetch_lines};
 
 /// Zero where a key ends, and otherwise its byte plus one.
 pub type Symbol = usize;
@@ -19,7 +19,7 @@ pub type Symbol = usize;
 pub const SYMBOLS: usize = 257;
 /// The width of a symbol in a linear branch.
 pub const LANE_BITS: usize = 9;
-const LANE_ONES: u64 = (u64::MAX >> 1) / ((1 << LANE_BITS) - 1);
+const LANE_ONES: u128 = (u128::MAX >> 2) / ((1 << LANE_BITS) - 1);
 /// The symbols in one segment of a bitmap.
 pub const SEGMENT: usize = u32::BITS as usize;
 pub const SEGMENTS: usize = SYMBOLS.div_ceil(SEGMENT);
@@ -35,6 +35,12 @@ struct Linear<const SLOTS: usize> {
     latch: Latch,
     symbols: AtomicU64,
     slots: [Slot; SLOTS],
+}
+
+#[repr(C)]
+struct DoubleLinear {
+    linear: Linear<14>,
+    more_symbols: AtomicU64,
 }
 
 /// A bit for each symbol. A segment with any bit set has a row, with a slot for each in order.
@@ -55,14 +61,17 @@ struct Uncompressed {
 const _: () = assert!(
     size_of::<Linear<3>>() == CACHE_LINE
         && size_of::<Linear<7>>() == 2 * CACHE_LINE
+        && size_of::<DoubleLinear>() == 4 * CACHE_LINE
         && size_of::<Bitmap>() <= 2 * CACHE_LINE
 );
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Kind {
     /// A linear branch of one cache line.
-    HalfLinear,
+    HalfLinear = 1,
     Linear,
+    /// One of four.
+    DoubleLinear,
     Bitmap,
     Uncompressed,
 }
@@ -74,7 +83,8 @@ impl Kind {
         match population {
             ..=3 => Self::HalfLinear,
             4..=7 => Self::Linear,
-            8..=128 => Self::Bitmap,
+            8..=14 => Self::DoubleLinear,
+            15..=128 => Self::Bitmap,
             _ => Self::Uncompressed,
         }
     }
@@ -86,7 +96,8 @@ impl Kind {
         match self {
             Self::HalfLinear => (2..=3).contains(&population),
             Self::Linear => (3..=7).contains(&population),
-            Self::Bitmap => (6..=128).contains(&population),
+            Self::DoubleLinear => (6..=14).contains(&population),
+            Self::Bitmap => (12..=128).contains(&population),
             Self::Uncompressed => (96..=SYMBOLS).contains(&population),
         }
     }
@@ -96,6 +107,7 @@ impl Kind {
         match self {
             Self::HalfLinear => size_of::<Linear<3>>(),
             Self::Linear => size_of::<Linear<7>>(),
+            Self::DoubleLinear => size_of::<DoubleLinear>(),
             Self::Bitmap => size_of::<Bitmap>(),
             Self::Uncompressed => size_of::<Uncompressed>(),
         }
@@ -119,6 +131,9 @@ impl Kind {
             match self {
                 Self::HalfLinear => block.cast().write(linear::<3>(latch)),
                 Self::Linear => block.cast().write(linear::<7>(latch)),
+                Self::DoubleLinear => block
+                    .cast()
+                    .write(DoubleLinear { linear: linear(latch), more_symbols: AtomicU64::new(0) }),
                 Self::Bitmap => block.cast().write(Bitmap {
                     latch,
                     bits: array::from_fn(|_| AtomicU32::new(0)),
@@ -131,7 +146,7 @@ impl Kind {
 }
 
 pub enum View<'g> {
-    Linear(&'g AtomicU64, &'g [Slot]),
+    Linear(Symbols<'g>, &'g [Slot]),
     Bitmap(&'g Bitmap),
     Uncompressed(&'g [Slot; SYMBOLS]),
 }
@@ -151,10 +166,28 @@ impl Place {
     }
 }
 
+/// The lanes of a linear branch: a low word, and in the largest kind a high one.
+#[derive(Clone, Copy)]
+pub struct Symbols<'g>(&'g AtomicU64, Option<&'g AtomicU64>);
+
+impl Symbols<'_> {
+    #[inline(always)]
+    pub fn load(self) -> u128 {
+        let high = self.1.map_or(0, |high| high.load(Relaxed));
+        u128::from(high) << 64 | u128::from(self.0.load(Relaxed))
+    }
+
+    #[inline]
+    pub fn store(self, lanes: u128) {
+        self.0.store(lanes as u64, Relaxed);
+        self.1.inspect(|high| high.store((lanes >> 64) as u64, Relaxed));
+    }
+}
+
 /// The symbols in the first `population` lanes.
 #[inline]
-pub fn lanes(symbols: &AtomicU64, population: usize) -> impl Iterator<Item = Symbol> + use<> {
-    let symbols = symbols.load(Relaxed);
+pub fn lanes(symbols: Symbols<'_>, population: usize) -> impl Iterator<Item = Symbol> + use<> {
+    let symbols = symbols.load();
     (0..population).map(move |lane| (symbols >> (lane * LANE_BITS)) as usize % (1 << LANE_BITS))
 }
 
@@ -182,15 +215,19 @@ impl<'g> Branch<'g> {
     #[inline(always)]
     pub fn view(self) -> View<'g> {
         let address = self.address();
-        // SAFETY: the block was made for this kind, and stays allocated for `'g`. The two sizes of
-        // linear branch differ only in the number of slots at their end.
+        // SAFETY: the block was made for this kind, and stays allocated for `'g`. The two smaller
+        // linear branches differ only in the number of slots at their end.
         unsafe {
             match self.kind() {
                 kind @ (Kind::HalfLinear | Kind::Linear) => {
                     let slots = address.add(offset_of!(Linear<3>, slots)).cast();
                     let len = if kind == Kind::Linear { 7 } else { 3 };
                     let symbols = &(*address.cast::<Linear<3>>()).symbols;
-                    View::Linear(symbols, std::slice::from_raw_parts(slots, len))
+                    View::Linear(Symbols(symbols, None), std::slice::from_raw_parts(slots, len))
+                }
+                Kind::DoubleLinear => {
+                    let DoubleLinear { linear, more_symbols } = &*address.cast();
+                    View::Linear(Symbols(&linear.symbols, Some(more_symbols)), &linear.slots)
                 }
                 Kind::Bitmap => View::Bitmap(&*address.cast()),
                 Kind::Uncompressed => View::Uncompressed(&(*address.cast::<Uncompressed>()).slots),
@@ -203,13 +240,18 @@ impl<'g> Branch<'g> {
     pub fn prefetch(self, symbol: Symbol) {
         let second = match self.kind() {
             Kind::HalfLinear => 0,
-            Kind::Linear | Kind::Bitmap => CACHE_LINE,
+            Kind::Linear | Kind::DoubleLinear | Kind::Bitmap => CACHE_LINE,
             Kind::Uncompressed => offset_of!(Uncompressed, slots) + symbol * size_of::<Slot>(),
         };
         prefetch(self.address());
         prefetch(self.address().wrapping_add(second));
+        if self.kind() == Kind::DoubleLinear {
+            prefetch_lines(self.address().wrapping_add(2 * CACHE_LINE), 2);
+        }
         if self.skip() >= LONG_SKIP {
-            prefetch(self.address().wrapping_add(self.kind().size()));
+            let path = self.address().wrapping_add(self.kind().size());
+            prefetch(path);
+            prefetch(path.wrapping_add(self.skip()));
         }
     }
 
@@ -218,7 +260,7 @@ impl<'g> Branch<'g> {
         match self.view() {
             View::Linear(symbols, slots) => {
                 // Subtracting one from every lane turns on the top bit of the first that is zero.
-                let differs = symbols.load(Relaxed) ^ (symbol as u64 * LANE_ONES);
+                let differs = symbols.load() ^ (symbol as u128 * LANE_ONES);
                 let zeros =
                     differs.wrapping_sub(LANE_ONES) & !differs & LANE_ONES << (LANE_BITS - 1);
                 let lane = zeros.trailing_zeros() as usize / LANE_BITS;

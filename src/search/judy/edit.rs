@@ -126,9 +126,9 @@ impl<'g> Still<'g> {
         match self.0.view() {
             View::Linear(symbols, slots) => {
                 let rank = lanes(symbols, population).filter(|&own| own < symbol).count();
-                let (word, shift) = (symbols.load(Relaxed), rank * LANE_BITS);
-                let from_rank = (word >> shift) << LANE_BITS | symbol as u64;
-                symbols.store(word & ((1 << shift) - 1) | from_rank << shift, Relaxed);
+                let (word, shift) = (symbols.load(), rank * LANE_BITS);
+                let from_rank = (word >> shift) << LANE_BITS | symbol as u128;
+                symbols.store(word & ((1 << shift) - 1) | from_rank << shift);
                 insert_slot(&slots[..=population], rank, pointer);
             }
             // SAFETY: the caller's promise.
@@ -152,8 +152,8 @@ impl<'g> Still<'g> {
         match self.0.view() {
             View::Linear(symbols, slots) => {
                 let rank = lanes(symbols, population).filter(|&own| own < symbol).count();
-                let (word, before) = (symbols.load(Relaxed), (1 << (rank * LANE_BITS)) - 1);
-                symbols.store(word & before | (word >> LANE_BITS) & !before, Relaxed);
+                let (word, before) = (symbols.load(), (1 << (rank * LANE_BITS)) - 1);
+                symbols.store(word & before | (word >> LANE_BITS) & !before);
                 remove_slot(&slots[..population], rank);
             }
             // SAFETY: the caller's promise.

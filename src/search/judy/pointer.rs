@@ -2,8 +2,7 @@
 //!
 //! | Bits | To a branch | Immediate |
 //! |---|---|---|
-//! | 0, 1 | its kind | zero |
-//! | 2 | one | zero |
+//! | 0 to 2 | its kind, from one on | zero |
 //! | 3 | whether its block ends in a path | zero |
 //! | 4 to 12 | its population | from bit 8 on, the anchor's next seven bytes |
 //! | 13 to 15 | how many bytes the pointer skips, or `LONG_SKIP` | |
@@ -23,8 +22,7 @@ use crate::search::Token;
 use crate::sync::shim::{AtomicPtr, AtomicU64, Ordering::Relaxed};
 use crate::sync::vector::CACHE_LINE;
 
-const KIND: u64 = 0b11;
-const IS_BRANCH: u64 = 1 << 2;
+const KIND: u64 = 0b111;
 const HAS_PATH: u64 = 1 << 3;
 const POPULATION_SHIFT: u32 = 4;
 const POPULATION: u64 = 0x1FF << POPULATION_SHIFT;
@@ -100,7 +98,7 @@ impl Pointer {
     pub unsafe fn target<'g>(self) -> Target<'g> {
         // SAFETY: the slot was occupied.
         let address = unsafe { NonNull::new_unchecked(self.address) };
-        if self.description & IS_BRANCH == 0 {
+        if self.description & KIND == 0 {
             Target::Token(Token(Record::at(address)))
         } else {
             Target::Branch(Branch { description: self.description, address, guard: PhantomData })
@@ -129,7 +127,7 @@ impl<'g> Branch<'g> {
     pub fn new(kind: Kind, skipped: &[u8], arena: &'g Arena) -> Self {
         let path = if skipped.len() < LONG_SKIP { &[] } else { skipped };
         let address = arena.allocate(layout(kind, path));
-        let mut description = IS_BRANCH | kind as u64;
+        let mut description = kind as u64;
         // SAFETY: the block is fresh, and has room for the branch and then for any path.
         unsafe {
             kind.initialise(address);
@@ -159,9 +157,10 @@ impl<'g> Branch<'g> {
     #[inline(always)]
     pub fn kind(self) -> Kind {
         match self.description & KIND {
-            0 => Kind::HalfLinear,
-            1 => Kind::Linear,
-            2 => Kind::Bitmap,
+            1 => Kind::HalfLinear,
+            2 => Kind::Linear,
+            3 => Kind::DoubleLinear,
+            4 => Kind::Bitmap,
             _ => Kind::Uncompressed,
         }
     }

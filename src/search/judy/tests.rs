@@ -40,10 +40,11 @@ fn a_branch_grows_and_shrinks_through_every_kind() {
                 }
             }
         }
-        let [half, linear, bitmap, full] =
-            [Kind::HalfLinear, Kind::Linear, Kind::Bitmap, Kind::Uncompressed].map(Some);
-        let growth = [(1, None), (2, half), (4, linear), (8, bitmap), (129, full)];
-        let decline = [(95, bitmap), (5, linear), (2, half), (1, None)];
+        let [half, linear, double, bitmap, full] =
+            [Kind::HalfLinear, Kind::Linear, Kind::DoubleLinear, Kind::Bitmap, Kind::Uncompressed]
+                .map(Some);
+        let growth = [(1, None), (2, half), (4, linear), (8, double), (15, bitmap), (129, full)];
+        let decline = [(95, bitmap), (11, double), (5, linear), (2, half), (1, None)];
         assert_eq!(changes, [&growth[..], &decline].concat());
     }
 }

@@ -18,7 +18,7 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use seek::Cursor;
-use slice::{Node, Slice, WIDTH, linked_root};
+use slice::{Node, Slice, linked_root};
 
 use super::btree::{Span, Writer};
 use super::visit::{Descent, Validating, in_rounds, until_done};
@@ -30,38 +30,42 @@ use crate::reclaim::{Arena, Guard};
 use crate::settings::Settings;
 use crate::sync::{Olc, Rcu, Reads};
 
-/// Masstree: a trie of 16-way B+trees, each of which orders eight bytes of the key.
+/// Masstree: a trie of B+trees, each of which orders eight bytes of the key.
 ///
 /// A search compares only integers, and passes a prefix that many keys share once.
 #[derive(Debug)]
 pub struct Masstree<P = Olc>(PhantomData<P>);
 
+/// The most entries in a node. Most layers of strings are tiny, and integers have one large layer.
+const NARROW: usize = 16;
+const WIDE: usize = 32;
+
 impl Layers for Masstree<Olc> {
-    type ForWords = Trie<Words>;
-    type ForBytes = Trie<Bytes>;
+    type ForWords = Trie<Words, WIDE>;
+    type ForBytes = Trie<Bytes, NARROW>;
 }
 
 impl Layers for Masstree<Rcu> {
-    type ForWords = TwoCopies<Trie<Words>>;
-    type ForBytes = TwoCopies<Trie<Bytes>>;
+    type ForWords = TwoCopies<Trie<Words, WIDE>>;
+    type ForBytes = TwoCopies<Trie<Bytes, NARROW>>;
 }
 
-pub struct Trie<Sh> {
+pub struct Trie<Sh, const WIDTH: usize> {
     /// The first layer's.
-    root: NonNull<Node>,
+    root: NonNull<Node<WIDTH>>,
     /// The most entries in a node.
     fanout: usize,
     shape: PhantomData<Sh>,
 }
 
 // SAFETY: the nodes hold only atomics, and live in an arena that outlives the trie.
-unsafe impl<Sh> Send for Trie<Sh> {}
+unsafe impl<Sh, const WIDTH: usize> Send for Trie<Sh, WIDTH> {}
 // SAFETY: as for `Send`.
-unsafe impl<Sh> Sync for Trie<Sh> {}
+unsafe impl<Sh, const WIDTH: usize> Sync for Trie<Sh, WIDTH> {}
 
-impl<Sh: Shape> Trie<Sh> {
+impl<Sh: Shape, const WIDTH: usize> Trie<Sh, WIDTH> {
     #[inline]
-    fn root<'g>(&'g self, _: &'g Guard) -> &'g Node {
+    fn root<'g>(&'g self, _: &'g Guard) -> &'g Node<WIDTH> {
         // SAFETY: the first layer's root is never retired.
         unsafe { self.root.as_ref() }
     }
@@ -69,13 +73,13 @@ impl<Sh: Shape> Trie<Sh> {
 
 // SAFETY: a token is returned only from a leaf that was validated, or held, while alive and holding
 // it, and `remove` takes it out of that leaf, or kills the leaf, under the lock.
-unsafe impl<Sh: Shape> Layer for Trie<Sh> {
+unsafe impl<Sh: Shape, const WIDTH: usize> Layer for Trie<Sh, WIDTH> {
     type Shape = Sh;
 
     const CUT_REACH: usize = if Sh::IS_WORD { 0 } else { 1 };
 
     unsafe fn new(head: Token, arena: &Arena, settings: &Settings) -> Self {
-        let root = Node::new();
+        let root = Node::<WIDTH>::new();
         root.fill(0, 0, &[Slice::of::<Sh>(Sh::LEAST, 0).leading_to(head.as_ptr())]);
         let fanout = settings.node_capacity.min(WIDTH);
         Self { root: arena.place(root), fanout, shape: PhantomData }
@@ -89,7 +93,10 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
     #[inline]
     fn seek_many(&self, keys: &[&[u8]], guard: &Guard, mut found: impl FnMut(usize, Token)) {
         let mut cursors: [_; BATCH] = std::array::from_fn(|index| {
-            Cursor::<Validating>::new::<Sh>(self.root(guard), keys.get(index).unwrap_or(&Sh::LEAST))
+            Cursor::<Validating, WIDTH>::new::<Sh>(
+                self.root(guard),
+                keys.get(index).unwrap_or(&Sh::LEAST),
+            )
         });
         in_rounds((1 << keys.len().min(BATCH)) - 1, |index| {
             let token = match cursors[index].step::<Sh>(keys[index]) {
@@ -114,7 +121,8 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
 
     fn occupancy(&self, guard: &Guard) -> Occupancy {
         // SAFETY: a link of a leaf that is held, which the guard keeps allocated.
-        let below = |child| linked_root(child).map(|root| unsafe { Node::from_child(root) });
+        let below =
+            |child| linked_root(child).map(|root| unsafe { Node::<WIDTH>::from_child(root) });
         self.root(guard).occupancy(self.fanout, below)
     }
 
@@ -135,7 +143,11 @@ unsafe impl<Sh: Shape> Layer for Trie<Sh> {
                 if let Some(below) = linked_root(entry.child) {
                     ensure!(slice.len == Slice::GOES_ON, "a Masstree layer hangs where a key ends");
                     // SAFETY: a link of a leaf that was held, which the guard keeps allocated.
-                    pending.push((unsafe { Node::from_child(below) }, path.len(), Some(slice)));
+                    pending.push((
+                        unsafe { Node::<WIDTH>::from_child(below) },
+                        path.len(),
+                        Some(slice),
+                    ));
                 } else if let Some(token) = Token::from_ptr(entry.child) {
                     // SAFETY: it was in the trie while the guard was alive.
                     let anchor = unsafe { token.anchor() };

@@ -12,17 +12,17 @@ use crate::search::Token;
 use crate::search::visit::{Descent, Visit};
 
 /// A reader at a node that it has yet to read.
-pub struct Cursor<'g, V> {
-    node: &'g Node,
+pub struct Cursor<'g, V, const WIDTH: usize> {
+    node: &'g Node<WIDTH>,
     /// What it seeks in this layer, and where that is in the key.
     slice: Slice,
     depth: usize,
     visit: V,
 }
 
-impl<'g, V: Visit<'g>> Cursor<'g, V> {
+impl<'g, V: Visit<'g>, const WIDTH: usize> Cursor<'g, V, WIDTH> {
     #[inline(always)]
-    pub fn new<Sh: Shape>(root: &'g Node, key: &[u8]) -> Self {
+    pub fn new<Sh: Shape>(root: &'g Node<WIDTH>, key: &[u8]) -> Self {
         Self { node: root, slice: Slice::of::<Sh>(key, 0), depth: 0, visit: V::before(&root.latch) }
     }
 
@@ -48,20 +48,20 @@ impl<'g, V: Visit<'g>> Cursor<'g, V> {
             };
         }
         // SAFETY: confirmed as what a live node leads to, under the guard that gave `'g`.
-        self.node = unsafe { Node::from_child(next) };
+        self.node = unsafe { Node::<WIDTH>::from_child(next) };
         self.node.prefetch();
         Some(None)
     }
 }
 
 /// The search for a key.
-impl<'g, Sh: Shape> Descent<'g> for (&'g Trie<Sh>, &[u8], &'g Guard) {
+impl<'g, Sh: Shape, const WIDTH: usize> Descent<'g> for (&'g Trie<Sh, WIDTH>, &[u8], &'g Guard) {
     type Outcome = Token;
 
     #[inline(always)]
     fn attempt<V: Visit<'g>>(self) -> Option<Token> {
         let (trie, key, guard) = self;
-        let mut cursor = Cursor::<V>::new::<Sh>(trie.root(guard), key);
+        let mut cursor = Cursor::<V, WIDTH>::new::<Sh>(trie.root(guard), key);
         loop {
             if let Some(token) = cursor.step::<Sh>(key)? {
                 return Some(token);

@@ -3,11 +3,8 @@
 use crate::key::shape::{Shape, WORD_LEN, Words};
 use crate::search::btree::{self, Entry};
 
-/// The most entries in a node.
-pub const WIDTH: usize = 16;
-
-/// The B+tree's node for words, with a length beside each to break ties.
-pub type Node = btree::Node<Words, 0, WIDTH, WIDTH>;
+/// The B+tree's node for `WIDTH` words, with a length beside each to break ties.
+pub type Node<const WIDTH: usize> = btree::Node<Words, 0, WIDTH, WIDTH>;
 
 /// Eight bytes of a key. Slices are ordered as the keys are, if those agree up to there.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,7 +40,7 @@ impl Slice {
 
     /// The position of the entry that covers the slice, which is in the node's range.
     #[inline(always)]
-    pub fn route(self, node: &Node) -> usize {
+    pub fn route<const WIDTH: usize>(self, node: &Node<WIDTH>) -> usize {
         node.route_by_length(self.bytes, self.len)
     }
 }

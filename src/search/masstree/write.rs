@@ -14,13 +14,13 @@ use crate::search::btree::{Change, Entry, Site, Writer};
 
 /// A leaf that had `link` among its children.
 #[derive(Clone, Copy)]
-struct Holder<'g> {
-    leaf: &'g Node,
+struct Holder<'g, const WIDTH: usize> {
+    leaf: &'g Node<WIDTH>,
     is_root: bool,
     link: *mut u8,
 }
 
-impl<Sh: Shape> Trie<Sh> {
+impl<Sh: Shape, const WIDTH: usize> Trie<Sh, WIDTH> {
     /// # Safety
     /// As for `Layer::insert`.
     pub(super) unsafe fn try_insert(&self, token: Token, writer: Writer<'_>) -> Option<()> {
@@ -37,7 +37,7 @@ impl<Sh: Shape> Trie<Sh> {
             if let (Ordering::Equal, Some(below)) = (order, linked_root(entry.child)) {
                 leaf.latch.validate(version).then_some(())?;
                 // SAFETY: validated as a link of a live leaf, under the writer's guard.
-                root = unsafe { Node::from_child(below) };
+                root = unsafe { Node::<WIDTH>::from_child(below) };
                 continue;
             }
             let _leaf = leaf.latch.try_upgrade(version)?;
@@ -57,7 +57,7 @@ impl<Sh: Shape> Trie<Sh> {
     /// they share, and one that tells them apart.
     fn new_layers(pair: [(Token, &[u8]); 2], depth: usize, writer: Writer<'_>) -> *mut u8 {
         let layer = |entries: &[Entry]| {
-            let (root, address) = Node::place(writer);
+            let (root, address) = Node::<WIDTH>::place(writer);
             root.fill(0, 0, entries);
             link_to(address)
         };
@@ -93,7 +93,7 @@ impl<Sh: Shape> Trie<Sh> {
                     holder = Some(Holder { leaf, is_root: layer_len.is_some(), link: child });
                 }
                 // SAFETY: validated as a link of a live leaf, under the writer's guard.
-                (root, depth) = (unsafe { Node::from_child(below) }, depth + WORD_LEN);
+                (root, depth) = (unsafe { Node::<WIDTH>::from_child(below) }, depth + WORD_LEN);
                 continue;
             }
             assert!(child == token.as_ptr(), "the token is not in the trie");
@@ -112,8 +112,8 @@ impl<Sh: Shape> Trie<Sh> {
     /// It waits for the holder's lock: thousands of layers may lie between, and a busy leaf would
     /// never keep one version for that long.
     fn try_drop_layers(
-        holder: Holder<'_>,
-        last: Site<'_, Node>,
+        holder: Holder<'_, WIDTH>,
+        last: Site<'_, Node<WIDTH>>,
         heir: *mut u8,
         writer: Writer<'_>,
     ) -> Option<()> {
@@ -126,7 +126,7 @@ impl<Sh: Shape> Trie<Sh> {
         loop {
             let address = linked_root(link)?;
             // SAFETY: a link of a locked leaf.
-            let root = unsafe { Node::from_child(address) };
+            let root = unsafe { Node::<WIDTH>::from_child(address) };
             if ptr::eq(root, last.leaf) {
                 layers.push((address, root.latch.try_upgrade(last.version)?));
                 break;
@@ -138,7 +138,7 @@ impl<Sh: Shape> Trie<Sh> {
         leaf.set(index, Entry { child: heir, ..entry });
         for (address, mut held) in layers {
             // SAFETY: the holder has let go of the first, and each alone led to the next.
-            unsafe { Node::discard(address, &mut held, writer) };
+            unsafe { Node::<WIDTH>::discard(address, &mut held, writer) };
         }
         Some(())
     }
