@@ -6,7 +6,7 @@ use crate::{Blend, Distribution, KeySet, Kind, Settings, Shape, race_in_detail};
 use anyhow::{Context, Result, bail, ensure};
 
 /// The operations of a race on short keys without scans, unless a number is given.
-const OPERATIONS: f64 = 1_000_000.0;
+const OPERATIONS: f64 = 2_000_000.0;
 /// Longer keys than this get fewer operations in proportion.
 const SHORT_KEY: f64 = 64.0;
 /// A scan of this many values counts as one more operation.

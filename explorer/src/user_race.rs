@@ -113,7 +113,7 @@ impl<K: RaceKey> Race<K> {
         self
     }
 
-    /// How many operations each composition is timed on. The default is a million, or fewer with
+    /// How many operations each composition is timed on. The default is two million, or fewer with
     /// scans or long keys. There are also fewer if inserts or removals would run out of keys.
     pub fn operations(mut self, operations: usize) -> Self {
         self.effort.operations = Some(operations);

@@ -73,6 +73,14 @@ struct Axis<'a> {
     range: Range<f64>,
     /// The most ticks.
     ticks: usize,
+    /// The figure that a position stands for.
+    figure: fn(f64) -> f64,
+}
+
+impl<'a> Axis<'a> {
+    fn from_zero(title: &'a str, end: f64, ticks: usize) -> Self {
+        Self { title, range: 0.0..end, ticks, figure: |position| (position * 1e4).round() / 1e4 }
+    }
 }
 
 /// Draws axes with `left` and `right` pixels beside them, and returns the map from values to pixels.
@@ -88,13 +96,13 @@ fn axes(
         .x_label_area_size(48)
         .y_label_area_size(left)
         .build_cartesian_2d(x.range, y.range)?;
-    let tick = |value: &f64| ((value * 1e4).round() / 1e4).to_string();
+    let ticks = [x.figure, y.figure].map(|figure| move |at: &f64| figure(*at).to_string());
     let mut mesh = chart.configure_mesh();
     mesh.x_desc(x.title)
         .y_desc(y.title)
         .x_labels(x.ticks)
-        .x_label_formatter(&tick)
-        .y_label_formatter(&tick);
+        .x_label_formatter(&ticks[0])
+        .y_label_formatter(&ticks[1]);
     mesh.bold_line_style(GRID)
         .light_line_style(TRANSPARENT)
         .axis_style(GREY)
@@ -141,9 +149,8 @@ pub fn ranking(race: &Ranking) -> Result<String> {
     let rows = standings.len() as f64;
     let reach = top(standings, |standing| standing.mops * (1.0 + standing.spread));
     svg(standings.len() as i32 * ROW + 64, &|area| {
-        let x = Axis { title: SPEED, range: 0.0..reach * 1.02, ticks: 10 };
-        let plane =
-            axes(area, x, Axis { title: "", range: 0.0..rows, ticks: 0 }, [NAME_WIDTH + 40, 50])?;
+        let x = Axis::from_zero(SPEED, reach * 1.02, 10);
+        let plane = axes(area, x, Axis::from_zero("", rows, 0), [NAME_WIDTH + 40, 50])?;
         for (position, standing) in standings.iter().enumerate() {
             let at = |share: f64| {
                 plane.translate(&(standing.mops * share.max(0.0), rows - position as f64 - 0.5))
@@ -169,13 +176,17 @@ pub fn speed_against_memory(race: &Ranking) -> Result<Option<String>> {
     // The front gets its labels first.
     weighed.sort_by_key(|(standing, _)| !standing.is_on_front);
     let draw = |area: &Area<'_>| -> Result<()> {
-        let x =
-            Axis { title: "Bytes a key", range: 0.0..top(&weighed, |one| one.1) * 1.12, ticks: 10 };
-        let y = Axis { title: SPEED, range: 0.0..top(&weighed, |one| one.0.mops) * 1.1, ticks: 8 };
+        // Logarithmic, or one large composition would crowd all the others into a corner.
+        let position = |bytes: f64| bytes.max(1.0).log2();
+        let most = position(top(&weighed, |one| one.1));
+        let least = weighed.iter().map(|one| position(one.1)).fold(most, f64::min);
+        let (range, figure) = (least - 0.6..most + 0.4, |at: f64| at.exp2().round());
+        let x = Axis { title: "Bytes a key (logarithmic)", range, ticks: 8, figure };
+        let y = Axis::from_zero(SPEED, top(&weighed, |one| one.0.mops) * 1.1, 8);
         let plane = axes(area, x, y, [70, 20])?;
         let points: Vec<Point> = weighed
             .iter()
-            .map(|&(standing, bytes)| plane.translate(&(bytes, standing.mops)))
+            .map(|&(standing, bytes)| plane.translate(&(position(bytes), standing.mops)))
             .collect();
         let on_front = weighed.iter().filter(|one| one.0.is_on_front).count();
         line(area, points[..on_front].to_vec(), INK, 1)?;
@@ -259,8 +270,8 @@ pub fn threads(races: &[&Ranking]) -> Result<String> {
     let most = races[0].conditions.threads;
     let fastest = top(races, |race| race.standings()[0].mops);
     svg(HEIGHT, &|area| {
-        let x = Axis { title: "Threads", range: 0.0..most as f64, ticks: (most + 1).min(10) };
-        let y = Axis { title: SPEED, range: 0.0..fastest * 1.1, ticks: 8 };
+        let x = Axis::from_zero("Threads", most as f64, (most + 1).min(10));
+        let y = Axis::from_zero(SPEED, fastest * 1.1, 8);
         let plane = axes(area, x, y, [70, NAME_WIDTH + 20])?;
         let mut first_free_row = 0;
         for (leader, colour) in races[0].standings().iter().zip(PALETTE) {
