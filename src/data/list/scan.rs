@@ -19,6 +19,8 @@ pub const RUN: usize = 64;
 /// A scan that has left this many nodes behind loads the next one before it is known to need it.
 /// Earlier, it does so only for its second node, which most short scans reach too.
 const NODES_OF_A_LONG_SCAN: usize = 3;
+/// A list of fewer bytes is taken to be in cache, where prefetching it would only cost time.
+const CACHED_BYTES: usize = 256 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Direction {
@@ -214,8 +216,14 @@ impl<L: Layout> List<L> {
         guard: &'g Guard,
         visit: &mut dyn FnMut(Run<'_, L>) -> ControlFlow<()>,
     ) {
-        node.prefetch_all();
-        if (2..=RUN).contains(&L::CAPACITY) && longest_run >= RUN {
+        let is_large = self.arena.reserved() >= CACHED_BYTES;
+        let load = |node: Node<'g, L>| {
+            if is_large {
+                node.prefetch_all();
+            }
+        };
+        load(node);
+        if is_large && (2..=RUN).contains(&L::CAPACITY) && longest_run >= RUN {
             likely_sequel(node, bounds, direction).inspect(|second| second.prefetch_all());
         }
         let head = self.head(guard);
@@ -239,7 +247,7 @@ impl<L: Layout> List<L> {
             let looks_ahead =
                 L::CAPACITY == 1 || longest_run > RUN || nodes_left_behind >= NODES_OF_A_LONG_SCAN;
             if looks_ahead && let Sequel::Beyond(neighbour) = copied.sequel {
-                neighbour.prefetch_all();
+                load(neighbour);
             }
             if copied.len > 0 && visit(run()).is_break() {
                 return;
@@ -252,7 +260,7 @@ impl<L: Layout> List<L> {
                 }
                 Sequel::Beyond(neighbour) => {
                     if !looks_ahead {
-                        neighbour.prefetch_all();
+                        load(neighbour);
                     }
                     nodes_left_behind += 1;
                     match direction {
