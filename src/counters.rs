@@ -90,7 +90,8 @@ mod on {
         pub node_reads: u64,
         /// How many optimistic attempts, in either layer, were disturbed and made again.
         pub restarts: u64,
-        /// How many stored keys were compared with a key that was sought in a data node.
+        /// How many stored keys were compared with a key that was sought in a data node. A batched
+        /// lookup that compares a line of integers at once counts one if it hits, and else none.
         pub key_probes: u64,
         /// How often a data node held the key that was sought.
         pub key_hits: u64,

@@ -42,9 +42,10 @@ impl Block {
 
 pub struct Arena {
     pool: Pool,
-    retired: Retired<Block>,
-    /// How many of the retired blocks are large.
-    large_retired: AtomicUsize,
+    /// Each with whether it counts in `weighed_bytes`.
+    retired: Retired<(Block, bool)>,
+    /// The bytes of the retired tables and large blocks.
+    weighed_bytes: AtomicUsize,
     /// The bytes that a user's layout has allocated by itself.
     outside: AtomicUsize,
     frees_early: bool,
@@ -57,7 +58,7 @@ impl Arena {
         Self {
             pool: Pool::new(settings),
             retired: Retired::default(),
-            large_retired: AtomicUsize::new(0),
+            weighed_bytes: AtomicUsize::new(0),
             outside: AtomicUsize::new(0),
             frees_early: settings.frees_early,
             has_abandoned: AtomicBool::new(false),
@@ -100,11 +101,29 @@ impl Arena {
     /// reach it.
     #[inline]
     pub unsafe fn retire(&self, block: Block, guard: &Guard) {
+        // SAFETY: the caller's promise.
+        unsafe { self.enlist(block, block.layout.size() >= LARGE_BLOCK, guard) }
+    }
+
+    /// [`Arena::retire`] for a table that is replaced again and again. Several small ones count as
+    /// one large block, or the shards' batches would hold many times the layer's own size.
+    ///
+    /// # Safety
+    /// As for [`Arena::retire`].
+    pub unsafe fn retire_table(&self, block: Block, guard: &Guard) {
+        // SAFETY: the caller's promise.
+        unsafe { self.enlist(block, true, guard) }
+    }
+
+    /// # Safety
+    /// As for [`Arena::retire`].
+    #[inline]
+    unsafe fn enlist(&self, block: Block, is_weighed: bool, guard: &Guard) {
         if self.frees_early {
-            if block.layout.size() >= LARGE_BLOCK {
-                self.large_retired.fetch_add(1, Relaxed);
+            if is_weighed {
+                self.weighed_bytes.fetch_add(block.layout.size(), Relaxed);
             }
-            self.retired.push(block, guard);
+            self.retired.push((block, is_weighed), guard);
             self.hasten_collection(guard);
         } else if !self.has_abandoned.load(Relaxed) {
             self.has_abandoned.store(true, Relaxed);
@@ -113,7 +132,7 @@ impl Arena {
 
     #[inline]
     fn has_large_retired(&self) -> bool {
-        self.large_retired.load(Relaxed) > 0
+        self.weighed_bytes.load(Relaxed) >= LARGE_BLOCK
     }
 
     /// Asks for a collection if a large block awaits one. Safe to call under a latch.
@@ -127,9 +146,9 @@ impl Arena {
     /// Frees the retired blocks that nobody can reach any more. The caller must hold no latch.
     pub fn collect(&self, reach: Reach, guard: &Guard) {
         let reach = if self.has_large_retired() { Reach::AllThreads } else { reach };
-        for block in self.retired.collect(reach, guard) {
-            if block.layout.size() >= LARGE_BLOCK {
-                self.large_retired.fetch_sub(1, Relaxed);
+        for (block, is_weighed) in self.retired.collect(reach, guard) {
+            if is_weighed {
+                self.weighed_bytes.fetch_sub(block.layout.size(), Relaxed);
             }
             // SAFETY: the promise made to `retire`, and the grace period has passed.
             unsafe { self.pool.free(block.start, block.layout) };
@@ -176,5 +195,22 @@ impl Arena {
     /// rest.
     pub fn linked_blocks(&self) -> Option<usize> {
         self.frees_early.then(|| self.pool.blocks_in_use().saturating_sub(self.backlog()))
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn small_tables_are_collected_once_they_weigh_as_much_as_a_large_block() {
+        let (arena, guard) = (Arena::new(&Settings::default()), Guard::new(true));
+        let due = [(); 4].map(|()| {
+            let table = arena.place_slice(LARGE_BLOCK / 4, |_| 0_u8);
+            // SAFETY: nothing leads to it.
+            unsafe { arena.retire_table(Block::of_slice(table), &guard) };
+            guard.take_collection_is_due()
+        });
+        assert_eq!(due, [false, false, false, true]);
     }
 }

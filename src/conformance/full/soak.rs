@@ -208,6 +208,7 @@ pub fn soak(compositions: &[(&str, Load)]) {
     let time = Duration::from_secs(setting("SOAK_SECONDS").unwrap_or(1)) / indexes;
     eprintln!("STRESS_SEED={}", first_seed());
     let mut rng = Rng::with_seed(first_seed());
+    let mut growing = Vec::new();
     for &(name, load) in compositions {
         for setup in Setup::all() {
             eprint!("{name}, {:?}, tiny {}: ", setup.shape, setup.tiny);
@@ -218,10 +219,11 @@ pub fn soak(compositions: &[(&str, Load)]) {
             let late = *peaks[peaks.len() - quarter..].iter().min().unwrap();
             eprintln!("{} cycles, up to {early} bytes early, down to {late} late", peaks.len());
             let is_level = late <= early + early / 4 + SLACK;
-            assert!(
-                is_level || peaks.len() < CYCLES_FOR_A_TREND,
-                "memory does not level off: {peaks:?}"
-            );
+            if !is_level && peaks.len() >= CYCLES_FOR_A_TREND {
+                eprintln!("it does not level off: {peaks:?}");
+                growing.push(name);
+            }
         }
     }
+    assert!(growing.is_empty(), "memory does not level off in {growing:?}");
 }

@@ -64,7 +64,8 @@ struct Descent<'g, Sh, const TIES: usize> {
 
 enum Step {
     Down,
-    /// The hint and, if it was asked for, the token after it in the same leaf.
+    /// The hint and, if it was asked for, the token after it in the same leaf, or at the end of a
+    /// full one its first.
     Arrived(Token, Option<Token>),
     Disturbed,
 }

@@ -139,7 +139,7 @@ impl<'g> Table<'g> {
     pub unsafe fn retire(self, arena: &Arena, guard: &Guard) {
         let block = Block { start: self.start.cast(), layout: Self::memory(self.buckets().len()) };
         // SAFETY: the caller's promise; this is the layout that `new` used.
-        unsafe { arena.retire(block, guard) }
+        unsafe { arena.retire_table(block, guard) }
     }
 
     #[inline(always)]

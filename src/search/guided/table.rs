@@ -28,6 +28,8 @@ const TOKEN: u64 = (1 << TOKEN_BITS) - 1;
 const EMPTY: u64 = 0;
 const CROWDED: u64 = 1;
 const BUCKETS_A_LATCH: usize = 64;
+/// Smaller tables come in few sizes, since the pool keeps spare blocks of each size that it has met.
+const FEW_BUCKETS: usize = 128;
 
 #[derive(Default)]
 #[repr(C, align(64))]
@@ -133,7 +135,8 @@ impl Table {
     /// A table of ascending anchors.
     pub fn build(anchors: &[(u64, Token)], arena: &Arena) -> NonNull<Self> {
         let (scale, segments) = Scale::fit(&anchors[..anchors.len().min(u32::MAX as usize)]);
-        let buckets = bucket_number((anchors.len() as u64) << FRACTION_BITS) + 2;
+        let needed = bucket_number((anchors.len() as u64) << FRACTION_BITS) + 2;
+        let buckets = if needed < FEW_BUCKETS { needed.next_power_of_two() } else { needed };
         let table = Self {
             scale,
             segments: arena.place_slice(segments.len(), |index| segments[index]),
@@ -169,12 +172,10 @@ impl Table {
         // SAFETY: the caller's promise; `build` placed all four.
         unsafe {
             let Self { segments, buckets, latches, .. } = *table.as_ptr();
-            let slices =
-                [Block::of_slice(segments), Block::of_slice(buckets), Block::of_slice(latches)];
-            slices
-                .into_iter()
-                .chain([Block::of(table)])
-                .for_each(|block| arena.retire(block, guard));
+            arena.retire_table(Block::of_slice(buckets), guard);
+            for block in [Block::of_slice(segments), Block::of_slice(latches), Block::of(table)] {
+                arena.retire(block, guard);
+            }
         }
     }
 

@@ -144,7 +144,7 @@ impl<Sh: Shape> Trie<Sh> {
             unsafe {
                 let (old, longest) = self.table.resize(nodes, arena);
                 self.longest_step.store(step_for(longest), Relaxed);
-                arena.retire(old, guard);
+                arena.retire_table(old, guard);
             }
         }
         then();
