@@ -106,6 +106,8 @@ macro_rules! __conformance_tests {
 /// and takes some seconds in an optimised build. The environment variable `STRESS_SCALE` multiplies the
 /// length of the threads' runs.
 ///
+/// Some tests provoke panics and catch them. Their messages on standard error are no failure.
+///
 /// # Panics
 /// At the first wrong result.
 ///
