@@ -1,5 +1,7 @@
 //! How much an index takes, as the allocator sees it.
 
+use layered_index::conformance::wait::eventually;
+
 use crate::allocator::{large_allocations, meter};
 use crate::subject::{BYTES, Make, Setup, WORDS};
 
@@ -7,8 +9,11 @@ const ENTRIES: u64 = 20_000;
 
 pub fn ten_entries_take_under_16_kib_and_no_thread(make: Make) {
     let threads = || std::fs::read_dir("/proc/self/task").map_or(0, Iterator::count);
+    let threads_before = threads();
     for setup in [WORDS, BYTES] {
-        let (threads_before, allocated) = (threads(), meter());
+        let allocated = meter();
+        // The kernel lists a thread for a moment after it was joined.
+        eventually("the meter's threads are gone", || threads() == threads_before);
         let index = make(setup);
         index.insert(0..10);
         let bytes = allocated();
