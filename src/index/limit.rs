@@ -19,8 +19,9 @@ const WRITE_OVERHEAD: i64 = 32;
 /// A shard passes its charges on when they reach this fraction of the limit.
 const CHARGE_STEPS: i64 = 1024;
 /// Freed blocks that their chunks keep count as room, up to this fraction of the limit. Otherwise
-/// scattered removals, which empty no chunk, would never make room.
-const REUSE_FRACTION: i64 = 16;
+/// scattered removals, which empty no chunk, would never make room. With three new chunks, which the
+/// last insertions may open, it stays under the tenth that the index may end over its limit.
+const REUSE_FRACTION: i64 = 20;
 
 pub struct Limit {
     bytes: i64,

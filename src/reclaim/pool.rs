@@ -28,7 +28,7 @@ const TRANSFER_BYTES: usize = 8 << 10;
 const FREED_TRANSFER: usize = 32;
 const FRESH_TRANSFER: usize = 128;
 /// A chunk is at most this fraction of the memory limit.
-const CHUNKS_IN_LIMIT: usize = 32;
+const CHUNKS_IN_LIMIT: usize = 64;
 
 #[derive(Clone, Copy)]
 struct Class(usize);

@@ -6,17 +6,17 @@ use crate::subject::{BYTES, Make, Subject, WORDS, live_values};
 
 const LIMIT: usize = 1 << 20;
 
-fn assert_is_full(index: &dyn Subject, limit: usize) {
+fn assert_is_full(index: &dyn Subject, limit: usize, allowance: usize) {
     let bytes = index.stats().bytes;
     eprintln!("{bytes} bytes under a limit of {limit}");
-    assert!((limit - limit / 10..=limit + limit / 10).contains(&bytes));
+    assert!((limit - limit / 10..=limit + limit / 10 + allowance).contains(&bytes));
 }
 
 pub fn the_limit_refuses_and_changes_nothing(make: Make) {
     for (setup, limit) in [(WORDS, LIMIT / 8), (WORDS, LIMIT), (BYTES, LIMIT / 8), (BYTES, LIMIT)] {
         let index = make(setup.limited(limit));
         let refused = index.fill(0);
-        assert_is_full(&*index, limit);
+        assert_is_full(&*index, limit, 0);
         let state = || (index.stats().entries, index.stats().bytes, live_values());
         let before = state();
         assert!(!index.checked_insert(refused));
@@ -36,7 +36,7 @@ pub fn removals_make_room_again(make: Make) {
         let refilled = index.fill(full) - full;
         eprintln!("{refilled} entries in the room of {}", full * 4 / 5);
         assert!(refilled > full / 2);
-        assert_is_full(&*index, LIMIT);
+        assert_is_full(&*index, LIMIT, 0);
     }
 }
 
@@ -64,7 +64,8 @@ pub fn threads_share_the_limit(make: Make) {
         assert_eq!(index.stats().entries, accepted as usize);
         // What was retired when the last thread gave up has not always been freed by then.
         index.fill(4 << 32);
-        assert_is_full(index, LIMIT);
+        // The schedule decides which insertion is the last, so it may be one that grows a table.
+        assert_is_full(index, LIMIT, index.last_growth_of_table());
     }
 }
 

@@ -1,12 +1,13 @@
 //! Any composition behind one interface, in which an entry is a number.
 
+use std::any::TypeId;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use layered_index::data::Data;
 use layered_index::reclaim::Reclamation;
 use layered_index::replica::Replication;
-use layered_index::search::Search;
+use layered_index::search::{Cuckoo, Search};
 use layered_index::{Builder, Index, InsertErrorKind, Key, Stats};
 
 pub type Make = fn(Setup) -> Box<dyn Subject>;
@@ -108,6 +109,8 @@ pub trait Subject: Sync {
     fn scan_part_way(&self, entries: usize);
     fn flush(&self) -> bool;
     fn stats(&self) -> Stats;
+    /// What the Cuckoo Trie's table gained when it last grew, under a limit. Zero for other layers.
+    fn last_growth_of_table(&self) -> usize;
 
     /// Offers entries from `first` on, and gives the first that is refused.
     fn fill(&self, first: u64) -> u64 {
@@ -157,5 +160,9 @@ impl<K: Key + Numbered, V: Numbered, S: Search, D: Data, R: Replication, G: Recl
 
     fn stats(&self) -> Stats {
         self.stats()
+    }
+
+    fn last_growth_of_table(&self) -> usize {
+        if TypeId::of::<S>() == TypeId::of::<Cuckoo>() { self.stats().search.bytes / 6 } else { 0 }
     }
 }
