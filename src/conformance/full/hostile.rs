@@ -14,6 +14,7 @@ use super::subject::{Load, Query, holding};
 use crate::conformance::keys::ordered;
 use crate::conformance::stress::scale;
 use crate::conformance::subject::{ALL, Setup, Shape};
+use crate::conformance::wait::eventually;
 
 /// A key weighs its bytes and this many more.
 const KEY_OVERHEAD: usize = 32;
@@ -42,13 +43,22 @@ fn cost(load: Load, setup: Setup, keys: &[Vec<u8>]) -> [f64; 2] {
         assert_eq!(subject.find(Query::Floor(key)).unwrap().1, number);
     }
     assert!(subject.range(ALL).map(|(_, number)| &keys[number as usize]).is_sorted());
-    subject.flush();
-    let bytes = subject.bytes();
     numbered().for_each(|(key, number)| assert_eq!(subject.remove(key), Some(number)));
     on_yield_point(None);
     subject.check();
     let weight: usize = keys.iter().map(|key| key.len() + KEY_OVERHEAD).sum();
-    [STEPS.get() as f64, bytes as f64].map(|total| total / weight as f64)
+    [STEPS.get() as f64, bytes(load, setup, keys) as f64].map(|total| total / weight as f64)
+}
+
+/// The epoch is the whole process's, so another test's stalled thread could pile up retired blocks,
+/// and the chunks that held them would stay. Hence this load waits for them to be freed as it goes.
+fn bytes(load: Load, setup: Setup, keys: &[Vec<u8>]) -> usize {
+    let subject = holding(load, setup, []);
+    for some in keys.chunks(keys.len().div_ceil(16)) {
+        some.iter().for_each(|key| assert_eq!(subject.insert(key, 0), None));
+        eventually("what was retired is freed", || subject.flush());
+    }
+    subject.bytes()
 }
 
 /// `key` gives ascending keys for ascending numbers.
