@@ -3,7 +3,7 @@
 //!
 //! A cursor's range is in three parts: items waiting at the front, a middle not yet read, and items
 //! waiting at the back. Reading moves keys from the middle to one end, and seeking only discards, so
-//! the ends never cross and no key comes twice.
+//! the ends never cross and no key comes twice. Keys wait encoded, since decoding may allocate.
 
 use std::cmp::Ordering;
 use std::ops::{Bound, ControlFlow};
@@ -15,7 +15,7 @@ use super::scan::lend;
 use super::{Entry, Index, value};
 use crate::data::Data;
 use crate::data::list::{Direction, RUN};
-use crate::key::{Bounds, Key, KeyBuf, Scratch, is_word};
+use crate::key::{self, Bounds, Key, KeyBuf, is_word};
 use crate::reclaim::Reclamation;
 use crate::replica::Replication;
 use crate::search::Search;
@@ -23,23 +23,59 @@ use crate::search::Search;
 /// Batches grow from the one size to the other, so a short iteration clones little in vain.
 const FIRST_BATCH: usize = 8;
 const LARGEST_BATCH: usize = 256;
+/// The bytes that a shelf starts with for each key.
+const ROOM_FOR_A_KEY: usize = 48;
 
 /// An encoded key that bounds a cursor. It is small, since an iterator is moved about.
 type Mark = SmallVec<[u8; 24]>;
 
-/// Names the way in which an iterator makes its item `T` of an entry.
+/// A key that waits: a word, or where its bytes start and end among those of its batch.
+#[derive(Clone, Copy)]
+pub struct Shelved(u64);
+
+impl Shelved {
+    #[inline(always)]
+    fn by(append_key: impl FnOnce(&mut KeyBuf), shelf: &mut KeyBuf) -> Self {
+        let start = shelf.len();
+        append_key(shelf);
+        Self((start as u64) << 32 | shelf.len() as u64)
+    }
+
+    #[inline(always)]
+    fn lend<K: Key, T>(self, shelf: &[u8], visit: impl FnOnce(&[u8]) -> T) -> T {
+        if const { is_word::<K>() } {
+            return visit(&self.0.to_be_bytes());
+        }
+        visit(&shelf[(self.0 >> 32) as usize..self.0 as u32 as usize])
+    }
+
+    #[inline(always)]
+    pub fn decode<K: Key>(self, shelf: &[u8]) -> K {
+        self.lend::<K, K>(shelf, key::decode)
+    }
+}
+
+static_assertions::const_assert!((LARGEST_BATCH + RUN) * key::MAX_KEY_LEN < u32::MAX as usize);
+
+/// Names the way in which an iterator makes a waiting item `T` of an entry.
 pub trait Pick<K, V, T> {
-    fn pick(entry: &Entry<'_, K, V>) -> T;
+    /// Whether it clones the value.
+    const CLONES: bool = true;
+    /// Whether it keeps the shelved key.
+    const SHELVES: bool = false;
+
+    fn pick(entry: &Entry<'_, K, V>, key: Shelved) -> T;
 }
 
 /// An index, whatever its parts.
 pub trait Source<T, P>: Sync {
     /// About `count` items from one end of `bounds`, nearest first. If there may be more, the last
-    /// one's encoded key goes to `last_key`.
+    /// one's encoded key goes to `last_key`. The items' own keys replace what is on the `shelf`.
     fn batch(
         &self,
         bounds: Bounds<'_>,
         pace: (Direction, usize),
+        shelf: &mut Vec<u8>,
         last_key: &mut Option<Mark>,
     ) -> Vec<T>;
 
@@ -62,9 +98,17 @@ where
         &self,
         bounds: Bounds<'_>,
         (direction, count): (Direction, usize),
+        shelf: &mut Vec<u8>,
         last_key: &mut Option<Mark>,
     ) -> Vec<T> {
-        let (count, longest_run) = plan_batch(count, is_word::<K>() && value::is_inline::<V>());
+        let shelves_bytes = || const { P::SHELVES && !is_word::<K>() };
+        let is_plain = !P::CLONES || value::is_inline::<V>();
+        let (count, longest_run) = plan_batch(count, is_plain, shelves_bytes());
+        let mut keys = KeyBuf::new();
+        if shelves_bytes() {
+            shelf.clear();
+            keys = KeyBuf::from_vec(std::mem::take(shelf));
+        }
         let (mut items, guard) = (Vec::new(), Self::pin());
         with_core!(self, |core| {
             core.scan_runs(bounds, (direction, longest_run), &guard, &mut |run| {
@@ -72,10 +116,19 @@ where
                 if is_first {
                     let is_enough = len >= count || run.is_last;
                     items.reserve_exact(if is_enough { len } else { count + longest_run.min(RUN) });
+                    if shelves_bytes() {
+                        keys.reserve(items.capacity() * ROOM_FOR_A_KEY);
+                    }
                 }
-                // SAFETY: the run was read from this index under the guard.
-                let pick = |found| unsafe { lend(&found, |entry| P::pick(&entry)) };
-                items.extend(run.iter().map(pick));
+                let append_key = run.key_appender();
+                items.extend(run.iter().map(|found| {
+                    let key = match shelves_bytes() {
+                        true => Shelved::by(|out| append_key(&found, out), &mut keys),
+                        false => Shelved(found.word()),
+                    };
+                    // SAFETY: the run was read from this index under the guard.
+                    unsafe { lend(&found, |entry| P::pick(&entry, key)) }
+                }));
                 if items.len() < count || run.is_last {
                     return ControlFlow::Continue(());
                 }
@@ -85,6 +138,9 @@ where
                 ControlFlow::Break(())
             });
         });
+        if shelves_bytes() {
+            *shelf = keys.into_vec();
+        }
         items
     }
 
@@ -101,8 +157,12 @@ where
 
 /// The fewest items in a batch of about `count`, and the longest run to ask a scan for.
 #[inline(always)]
-fn plan_batch(count: usize, is_plain: bool) -> (usize, usize) {
+fn plan_batch(count: usize, is_plain: bool, shelves_bytes: bool) -> (usize, usize) {
     match count {
+        // A long key's bytes are a cache miss away, so the first batch takes no whole node of them.
+        ..=FIRST_BATCH if is_plain && shelves_bytes => (count, 2 * count),
+        ..=24 if is_plain && shelves_bytes => (count, RUN),
+        _ if is_plain && shelves_bytes => (count, RUN + 1),
         // Plain words cost less to copy now than to come back for, so their batch ends with a node.
         ..=24 if is_plain => (2 * count, RUN),
         ..=LARGEST_BATCH if is_plain => (4 * count, 4 * count),
@@ -115,6 +175,8 @@ pub struct Cursor<'a, T, P> {
     source: &'a dyn Source<T, P>,
     /// For each direction, the items read from that end, nearest to it first.
     waiting: [vec::IntoIter<T>; 2],
+    /// The bytes of their keys.
+    shelves: [Vec<u8>; 2],
     /// For each direction, the bound that it starts from; `None` once the middle is used up.
     middle: Option<[Bound<Mark>; 2]>,
     batch: usize,
@@ -126,21 +188,23 @@ impl<'a, T, P> Cursor<'a, T, P> {
         Self {
             source,
             waiting: Default::default(),
+            shelves: Default::default(),
             middle: Some([low.map(Mark::from_slice), high.map(Mark::from_slice)]),
             batch: FIRST_BATCH,
         }
     }
 
+    /// The next item in `direction`, and its shelf.
     #[inline]
-    pub fn step(&mut self, direction: Direction) -> Option<T> {
+    pub fn step(&mut self, direction: Direction) -> Option<(T, &[u8])> {
         let end = direction as usize;
         if self.waiting[end].len() == 0 {
             self.read_on(direction);
             if self.waiting[end].len() == 0 {
-                return self.waiting[1 - end].next_back();
+                return Some((self.waiting[1 - end].next_back()?, &self.shelves[1 - end]));
             }
         }
-        self.waiting[end].next()
+        Some((self.waiting[end].next()?, &self.shelves[end]))
     }
 
     #[inline(never)]
@@ -151,7 +215,8 @@ impl<'a, T, P> Cursor<'a, T, P> {
                 (middle[0].as_ref().map(Mark::as_slice), middle[1].as_ref().map(Mark::as_slice));
             let mut last_key = None;
             // Nothing has changed yet if a `Clone` panics in here.
-            let items = self.source.batch(bounds, (direction, self.batch), &mut last_key);
+            let shelf = &mut self.shelves[end];
+            let items = self.source.batch(bounds, (direction, self.batch), shelf, &mut last_key);
             match last_key {
                 Some(key) => middle[end] = Bound::Excluded(key),
                 None => self.middle = None,
@@ -167,17 +232,18 @@ impl<'a, T, P> Cursor<'a, T, P> {
     }
 
     /// Discards all that comes before the encoded key `target`, going in `direction`.
-    pub fn seek<K: Key>(&mut self, direction: Direction, target: &[u8], key_of: fn(&T) -> &K) {
+    pub fn seek<K: Key>(&mut self, direction: Direction, target: &[u8], key_of: fn(&T) -> Shelved) {
         let before = match direction {
             Direction::Forward => Ordering::Less,
             Direction::Backward => Ordering::Greater,
         };
         let is_passed = |key: &[u8]| key.cmp(target) == before;
-        let discards = |item: &T| is_passed(Scratch::default().encode::<K>(key_of(item)));
+        let discards =
+            |end: usize, item: &T| key_of(item).lend::<K, _>(&self.shelves[end], is_passed);
         let end = direction as usize;
         let (near, far) = (self.waiting[end].as_slice(), self.waiting[1 - end].as_slice());
-        let passed_near = near.partition_point(discards);
-        let passed_far = far.len() - far.partition_point(|item| !discards(item));
+        let passed_near = near.partition_point(|item| discards(end, item));
+        let passed_far = far.len() - far.partition_point(|item| !discards(1 - end, item));
         if let Some(middle) = &mut self.middle
             && match &middle[end] {
                 Bound::Included(key) | Bound::Excluded(key) => is_passed(key),

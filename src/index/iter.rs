@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 use std::marker::PhantomData;
 
 use super::across::EVERYTHING;
-use super::cursor::{Cursor, Pick};
+use super::cursor::{Cursor, Pick, Shelved};
 use super::{Entry, Index};
 use crate::data::Data;
 use crate::data::list::Direction::{Backward, Forward};
@@ -18,23 +18,28 @@ struct Both;
 struct KeyOnly;
 struct ValueOnly;
 
-impl<K: Key, V: Clone> Pick<K, V, (K, V)> for Both {
-    #[inline]
-    fn pick(entry: &Entry<'_, K, V>) -> (K, V) {
-        (entry.key(), entry.value().clone())
+impl<K: Key, V: Clone> Pick<K, V, (Shelved, V)> for Both {
+    const SHELVES: bool = true;
+
+    #[inline(always)]
+    fn pick(entry: &Entry<'_, K, V>, key: Shelved) -> (Shelved, V) {
+        (key, entry.value().clone())
     }
 }
 
-impl<K: Key, V> Pick<K, V, K> for KeyOnly {
-    #[inline]
-    fn pick(entry: &Entry<'_, K, V>) -> K {
-        entry.key()
+impl<K: Key, V> Pick<K, V, Shelved> for KeyOnly {
+    const CLONES: bool = false;
+    const SHELVES: bool = true;
+
+    #[inline(always)]
+    fn pick(_: &Entry<'_, K, V>, key: Shelved) -> Shelved {
+        key
     }
 }
 
 impl<K: Key, V: Clone> Pick<K, V, V> for ValueOnly {
     #[inline]
-    fn pick(entry: &Entry<'_, K, V>) -> V {
+    fn pick(entry: &Entry<'_, K, V>, _: Shelved) -> V {
         entry.value().clone()
     }
 }
@@ -47,7 +52,8 @@ impl<K: Key, V: Clone> Pick<K, V, V> for ValueOnly {
 /// that it comes. Between steps it holds no lock and delays no reclamation.
 #[must_use = "an iterator does nothing until it is consumed"]
 pub struct Iter<'a, K, V> {
-    cursor: Cursor<'a, (K, V), Both>,
+    cursor: Cursor<'a, (Shelved, V), Both>,
+    keys: PhantomData<K>,
 }
 
 /// An iterator over the keys of an index, from either end. It is made by [`Index::keys`].
@@ -55,7 +61,8 @@ pub struct Iter<'a, K, V> {
 /// It is not atomic, and each step can wait, just as for [`Iter`].
 #[must_use = "an iterator does nothing until it is consumed"]
 pub struct Keys<'a, K, V> {
-    cursor: Cursor<'a, K, KeyOnly>,
+    cursor: Cursor<'a, Shelved, KeyOnly>,
+    keys: PhantomData<K>,
     values: PhantomData<&'a V>,
 }
 
@@ -70,13 +77,13 @@ pub struct Values<'a, K, V> {
 }
 
 macro_rules! iterators {
-    ($($name:ident: $item:ty),*) => {$(
-        impl<K, V> Iterator for $name<'_, K, V> {
+    ($($name:ident: $item:ty = $finish:expr;)*) => {$(
+        impl<K: Key, V> Iterator for $name<'_, K, V> {
             type Item = $item;
 
             #[inline]
             fn next(&mut self) -> Option<$item> {
-                self.cursor.step(Forward)
+                self.cursor.step(Forward).map($finish)
             }
 
             fn size_hint(&self) -> (usize, Option<usize>) {
@@ -88,14 +95,14 @@ macro_rules! iterators {
             }
         }
 
-        impl<K, V> DoubleEndedIterator for $name<'_, K, V> {
+        impl<K: Key, V> DoubleEndedIterator for $name<'_, K, V> {
             #[inline]
             fn next_back(&mut self) -> Option<$item> {
-                self.cursor.step(Backward)
+                self.cursor.step(Backward).map($finish)
             }
         }
 
-        impl<K, V> FusedIterator for $name<'_, K, V> {}
+        impl<K: Key, V> FusedIterator for $name<'_, K, V> {}
 
         impl<K, V> fmt::Debug for $name<'_, K, V> {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -109,7 +116,11 @@ macro_rules! iterators {
     )*};
 }
 
-iterators!(Iter: (K, V), Keys: K, Values: V);
+iterators! {
+    Iter: (K, V) = |((key, value), shelf)| (key.decode(shelf), value);
+    Keys: K = |(key, shelf)| key.decode(shelf);
+    Values: V = |(value, _)| value;
+}
 
 impl<K: Key, V> Iter<'_, K, V> {
     /// Skips the entries below `key` without reading them, so that `next` goes on from there.
@@ -127,7 +138,7 @@ impl<K: Key, V> Iter<'_, K, V> {
     /// assert_eq!(entries.next(), Some((510, ())));
     /// ```
     pub fn seek(&mut self, key: impl AsKey<K>) {
-        self.cursor.seek(Forward, Scratch::default().encode::<K>(&key), |entry| &entry.0);
+        self.cursor.seek::<K>(Forward, Scratch::default().encode::<K>(&key), |entry| entry.0);
     }
 
     /// Skips the entries above `key`, so that `next_back` goes on from there. Otherwise it is like
@@ -141,19 +152,19 @@ impl<K: Key, V> Iter<'_, K, V> {
     /// assert_eq!(entries.next_back(), Some((490, ())));
     /// ```
     pub fn seek_back(&mut self, key: impl AsKey<K>) {
-        self.cursor.seek(Backward, Scratch::default().encode::<K>(&key), |entry| &entry.0);
+        self.cursor.seek::<K>(Backward, Scratch::default().encode::<K>(&key), |entry| entry.0);
     }
 }
 
 impl<K: Key, V> Keys<'_, K, V> {
     /// Skips the keys below `key`, as [`Iter::seek`] does. It never waits.
     pub fn seek(&mut self, key: impl AsKey<K>) {
-        self.cursor.seek(Forward, Scratch::default().encode::<K>(&key), |key| key);
+        self.cursor.seek::<K>(Forward, Scratch::default().encode::<K>(&key), |key| *key);
     }
 
     /// Skips the keys above `key`, as [`Iter::seek_back`] does. It never waits.
     pub fn seek_back(&mut self, key: impl AsKey<K>) {
-        self.cursor.seek(Backward, Scratch::default().encode::<K>(&key), |key| key);
+        self.cursor.seek::<K>(Backward, Scratch::default().encode::<K>(&key), |key| *key);
     }
 }
 
@@ -180,7 +191,8 @@ where
     where
         V: Clone,
     {
-        Iter { cursor: Cursor::new(self, range.encode_bounds(&mut Default::default())) }
+        let cursor = Cursor::new(self, range.encode_bounds(&mut Default::default()));
+        Iter { cursor, keys: PhantomData }
     }
 
     /// Clones of all entries, in order, from either end. Not atomic, and can wait: see [`Iter`].
@@ -212,7 +224,7 @@ where
     }
 
     pub(super) fn keys_in(&self, bounds: Bounds<'_>) -> Keys<'_, K, V> {
-        Keys { cursor: Cursor::new(self, bounds), values: PhantomData }
+        Keys { cursor: Cursor::new(self, bounds), keys: PhantomData, values: PhantomData }
     }
 
     /// Clones of all values, in the order of their keys, from either end. No key is decoded. Not

@@ -154,7 +154,7 @@ impl<K: Key, V: Key, S: Search, D: Data, R: Replication, G: Reclamation<D>>
 #[must_use = "an iterator does nothing until it is consumed"]
 pub struct ValuesOf<'a, K, V>(Keys<'a, (K, V), ()>);
 
-impl<K, V> Iterator for ValuesOf<'_, K, V> {
+impl<K: Key, V: Key> Iterator for ValuesOf<'_, K, V> {
     type Item = V;
 
     #[inline]
@@ -171,14 +171,14 @@ impl<K, V> Iterator for ValuesOf<'_, K, V> {
     }
 }
 
-impl<K, V> DoubleEndedIterator for ValuesOf<'_, K, V> {
+impl<K: Key, V: Key> DoubleEndedIterator for ValuesOf<'_, K, V> {
     #[inline]
     fn next_back(&mut self) -> Option<V> {
         Some(self.0.next_back()?.1)
     }
 }
 
-impl<K, V> FusedIterator for ValuesOf<'_, K, V> {}
+impl<K: Key, V: Key> FusedIterator for ValuesOf<'_, K, V> {}
 
 impl<K, V> fmt::Debug for ValuesOf<'_, K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -12,7 +12,7 @@ use std::ops::Bound::{self, Excluded, Included};
 use rayon::iter::plumbing::{Folder, Reducer, UnindexedConsumer};
 use rayon::prelude::*;
 
-use super::cursor::{Cursor, Pick, Source};
+use super::cursor::{Cursor, Pick, Shelved, Source};
 use super::{Entry, Index, MultiMap, Set};
 use crate::data::Data;
 use crate::data::list::Direction::Forward;
@@ -32,13 +32,13 @@ const MOST_CUTS: u32 = 64;
 struct Items;
 
 impl<K: Key, V: Clone> Pick<K, V, (K, V)> for Items {
-    fn pick(entry: &Entry<'_, K, V>) -> (K, V) {
+    fn pick(entry: &Entry<'_, K, V>, _: Shelved) -> (K, V) {
         (entry.key(), entry.value().clone())
     }
 }
 
 impl<K: Key> Pick<K, (), K> for Items {
-    fn pick(entry: &Entry<'_, K, ()>) -> K {
+    fn pick(entry: &Entry<'_, K, ()>, _: Shelved) -> K {
         entry.key()
     }
 }
@@ -73,12 +73,12 @@ fn drive<T: Send, C: UnindexedConsumer<T>>(
     }
     if cuts == MOST_CUTS {
         let mut cursor = Cursor::new(source, piece);
-        let items = std::iter::from_fn(|| cursor.step(Forward));
+        let items = std::iter::from_fn(|| Some(cursor.step(Forward)?.0));
         return consumer.into_folder().consume_iter(items).complete();
     }
     let mut passed = None;
     let batch = 2_usize.saturating_pow(cuts).min(LARGEST_BATCH);
-    let items = source.batch(piece, (Forward, batch), &mut passed);
+    let items = source.batch(piece, (Forward, batch), &mut Vec::new(), &mut passed);
     let cut = passed.and_then(|passed| {
         let last = source.last_key((Excluded(&passed), piece.1))?;
         Some((passed.to_vec(), halfway(&passed, &last)))

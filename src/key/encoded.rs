@@ -22,22 +22,34 @@ pub fn append(buffer: &mut KeyBuf, bytes: &[u8]) {
 pub fn append_start(buffer: &mut KeyBuf, bytes: impl AsRef<[u8]> + Copy, kept: usize) {
     let (copy, bytes) = (bytes, bytes.as_ref());
     let kept = kept.min(bytes.len());
-    if buffer.spilled() || buffer.len() + bytes.len() > buffer.inline_size() {
-        return append_to_long(buffer, &{ copy }.as_ref()[..kept]);
+    // Each arm knows where the buffer keeps its bytes and its length.
+    let is_appended = match buffer.spilled() {
+        false => append_if_room::<false>(buffer, bytes, kept),
+        true => append_if_room::<true>(buffer, bytes, kept),
+    };
+    if !is_appended {
+        grow_and_append(buffer, &{ copy }.as_ref()[..kept]);
+    }
+}
+
+#[inline(always)]
+fn append_if_room<const SPILLED: bool>(buffer: &mut KeyBuf, bytes: &[u8], kept: usize) -> bool {
+    if buffer.spilled() != SPILLED || buffer.len() + bytes.len() > buffer.capacity() {
+        return false;
     }
     let (len, start) = (buffer.len(), buffer.as_mut_ptr());
     // SAFETY: the buffer has room for all the bytes, which it cannot overlap.
     unsafe {
         start.add(len).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
-        // It tells the compiler where the length is.
-        std::hint::assert_unchecked(!buffer.spilled());
-        buffer.set_len(len + kept);
+        std::hint::assert_unchecked(buffer.spilled() == SPILLED);
+        buffer.set_len(len + kept.min(bytes.len()));
     }
+    true
 }
 
 #[cold]
 #[inline(never)]
-fn append_to_long(buffer: &mut KeyBuf, bytes: &[u8]) {
+fn grow_and_append(buffer: &mut KeyBuf, bytes: &[u8]) {
     buffer.extend_from_slice(bytes);
 }
 

@@ -10,7 +10,7 @@ use std::ops::{Bound, ControlFlow, Range};
 use super::{List, Step, strict_reads, walk};
 use crate::data::{Layout, Node, Side, Word};
 use crate::key::shape::Shape;
-use crate::key::{Bounds, KeyBuf, append};
+use crate::key::{Bounds, KeyBuf, append, append_start};
 use crate::reclaim::Guard;
 use crate::sync::abort_on_panic;
 
@@ -21,6 +21,7 @@ pub const RUN: usize = 64;
 const NODES_OF_A_LONG_SCAN: usize = 3;
 /// A list of fewer bytes is taken to be in cache, where prefetching it would only cost time.
 const CACHED_BYTES: usize = 256 << 10;
+const SHORT_PREFIX: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Direction {
@@ -58,6 +59,22 @@ impl<'a, L: Layout> Run<'a, L> {
         let prefix = self.prefix;
         self.entries.iter().map(move |entry| Found { prefix, entry })
     }
+
+    /// Gives a function that appends the key of one of this run's entries to a buffer. For many keys
+    /// it is quicker than [`Found::write_key`], since a short prefix is copied without a call.
+    #[inline(always)]
+    pub fn key_appender(&self) -> impl Fn(&Found<'a, L>, &mut KeyBuf) + use<'a, L> {
+        let (prefix, mut padded) = (self.prefix, [0; SHORT_PREFIX]);
+        let is_short = padded.get_mut(..prefix.len()).map(|start| start.copy_from_slice(prefix));
+        #[inline(always)]
+        move |found, out| {
+            match is_short {
+                Some(()) => append_start(out, padded, prefix.len()),
+                None => append(out, prefix),
+            }
+            found.append_suffix(out);
+        }
+    }
 }
 
 /// One entry of a run.
@@ -85,6 +102,11 @@ impl<L: Layout> Found<'_, L> {
         if !L::Shape::IS_WORD {
             append(out, self.prefix);
         }
+        self.append_suffix(out);
+    }
+
+    #[inline(always)]
+    fn append_suffix(&self, out: &mut KeyBuf) {
         // SAFETY: a run is made only of a consistent read, and lives no longer than its guard.
         unsafe { L::write_suffix(self.entry, out) };
     }

@@ -64,7 +64,7 @@ impl<const LEN: usize> Key for Liar<LEN> {
     const FIXED_LEN: Option<usize> = if LEN == VARIABLE { None } else { Some(LEN) };
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, DecodeError> {
-        match whim(200) {
+        match whim(40) {
             0 => Err(DecodeError::new("not today")),
             1 => Ok(Self),
             _ => input.last_field::<Vec<u8>>().map(|_| Self),
@@ -115,4 +115,40 @@ fn a_failing_decoder_is_named() {
     let map = Map::<Liar<VARIABLE>, ()>::new();
     map.insert(Liar, ());
     (0..10_000).for_each(|_| map.iter().for_each(drop));
+}
+
+#[test]
+fn an_iterator_decodes_only_the_keys_that_it_gives() {
+    thread_local!(static DECODED: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) });
+    struct Noted(String);
+    impl AsKey<Self> for Noted {
+        fn encode(&self, out: &mut Encoder<'_>) {
+            out.last_field::<String>(&self.0);
+        }
+    }
+    impl Key for Noted {
+        fn decode(input: &mut Decoder<'_>) -> Result<Self, DecodeError> {
+            let text: String = input.last_field()?;
+            DECODED.with_borrow_mut(|decoded| decoded.push(text.clone()));
+            Ok(Self(text))
+        }
+    }
+    // Nodes' prefixes and entries' rests, each short and long.
+    for (prefix, rest) in [(0, 0), (31, 30), (33, 0), (500, 500)] {
+        let name = |number: u32| format!("{}{number:04}{}", "p".repeat(prefix), "r".repeat(rest));
+        let map = Map::<Noted, u32>::new();
+        (0..1000).for_each(|number| drop(map.insert(Noted(name(number)), number)));
+        let mut entries = map.iter();
+        let mut given = vec![entries.next(), entries.next_back()];
+        entries.seek(Noted(name(3)));
+        given.push(entries.next());
+        entries.seek(Noted(name(500)));
+        given.push(entries.next());
+        // This one waits at the other end.
+        entries.seek(Noted(name(998)));
+        given.extend([entries.next(), entries.next()]);
+        let numbers = [0, 999, 3, 500, 998];
+        assert!(given.into_iter().flatten().map(|(_, number)| number).eq(numbers));
+        assert_eq!(DECODED.take(), numbers.map(name));
+    }
 }
