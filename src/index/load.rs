@@ -8,6 +8,7 @@ use super::core::Core;
 use super::{Builder, Index, value};
 use crate::data::list::Batch;
 use crate::data::{Data, Layout};
+use crate::key::shape::Shape;
 use crate::key::{self, AsKey, Key, MAX_KEY_LEN, Scratch};
 use crate::reclaim::{Guard, Reclamation};
 use crate::replica::{Replication, Strategy};
@@ -77,19 +78,19 @@ impl<I, E> Error for FromSortedError<I, E> {}
 /// core the entries that still wait.
 struct Loader<'a, S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> {
     core: &'a Core<S, L, R>,
-    batch: Batch,
+    batch: Batch<L::Shape>,
 }
 
 impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Loader<'_, S, L, R> {
     /// Checks the next key and makes room for it. The caller then pushes it to the batch.
     #[inline(always)]
     fn admit(&mut self, key: &[u8]) -> Result<(), FromSortedErrorKind> {
-        match self.batch.compare::<L::Shape>(key) {
+        match self.batch.compare(key) {
             _ if key.len() > MAX_KEY_LEN => return Err(FromSortedErrorKind::KeyTooLong),
             Ordering::Less => return Err(FromSortedErrorKind::Unsorted),
             Ordering::Equal => return Err(FromSortedErrorKind::Duplicate),
             Ordering::Greater if self.core.list.joins(&self.batch, key) => {}
-            Ordering::Greater => self.append(Some(key)),
+            Ordering::Greater => L::Shape::lend_aside(key, |key| self.append(Some(key))),
         }
         Ok(())
     }
@@ -177,13 +178,13 @@ where
         let index = self.build();
         let (mut entries, mut scratch) = (entries.into_iter(), Scratch::default());
         let refusal = with_core!(index, |core| {
-            let mut loader = Loader { core, batch: Batch::default() };
+            let mut loader = Loader { core, batch: Batch::new() };
             entries.find_map(|(key, value)| {
                 let encoded = scratch.encode::<K>(&key);
                 if let Err(kind) = loader.admit(encoded) {
                     return before_dropping!(key => Some((kind, (key::decode(encoded), value))));
                 }
-                loader.batch.push(encoded, value::into_word(value));
+                loader.batch.push(core.list.probe(encoded), value::into_word(value));
                 None
             })
         });

@@ -4,31 +4,49 @@
 //! no room there, the node's upper bound is known: it is split, while that moves nothing, and filled.
 
 use std::cmp::Ordering;
+use std::marker::PhantomData;
+use std::ops::Range;
 
 use super::reshape::shorten;
 use super::{List, Observer};
-use crate::data::{Layout, Node, Word};
+use crate::data::{Layout, Node, Probe, Word};
 use crate::key::KeyBuf;
-use crate::key::shape::Shape;
+use crate::key::shape::{Shape, WORD_LEN};
 use crate::reclaim::Guard;
 use crate::sync::abort_on_panic;
 
-/// Entries that wait for their node, in ascending order.
-#[derive(Default)]
-pub struct Batch {
-    /// The keys, back to back.
-    keys: Vec<u8>,
-    /// Where each key ends, and its value.
-    entries: Vec<(usize, Word)>,
-    last_start: usize,
+/// An entry of a batch.
+struct Waiting {
+    /// The key of the word shape.
+    word: [u8; WORD_LEN],
+    /// Where a key of the other shape lies among the batch's bytes.
+    span: Range<usize>,
+    hash: u64,
+    value: Word,
 }
 
-impl Batch {
+/// Entries that wait for their node, in ascending order.
+pub struct Batch<Sh> {
+    bytes: Vec<u8>,
+    entries: Vec<Waiting>,
+    shape: PhantomData<Sh>,
+}
+
+impl<Sh: Shape> Batch<Sh> {
+    pub fn new() -> Self {
+        Self { bytes: Vec::new(), entries: Vec::new(), shape: PhantomData }
+    }
+
     #[inline(always)]
-    pub fn push(&mut self, key: &[u8], value: Word) {
-        self.last_start = self.keys.len();
-        self.keys.extend_from_slice(key);
-        self.entries.push((self.keys.len(), value));
+    pub fn push(&mut self, Probe { key, hash }: Probe<'_>, value: Word) {
+        let (mut word, mut span) = ([0; WORD_LEN], 0..0);
+        if Sh::IS_WORD {
+            word.copy_from_slice(key);
+        } else {
+            span = self.bytes.len()..self.bytes.len() + key.len();
+            self.bytes.extend_from_slice(key);
+        }
+        self.entries.push(Waiting { word, span, hash, value });
     }
 
     #[inline(always)]
@@ -37,35 +55,38 @@ impl Batch {
     }
 
     #[inline(always)]
-    fn last_key(&self) -> &[u8] {
-        &self.keys[self.last_start..]
+    fn key<'a>(&'a self, entry: &'a Waiting) -> &'a [u8] {
+        if Sh::IS_WORD { &entry.word } else { &self.bytes[entry.span.clone()] }
+    }
+
+    #[inline(always)]
+    fn last_key(&self) -> Option<&[u8]> {
+        self.entries.last().map(|last| self.key(last))
     }
 
     /// How `key` compares with the last key. If there is none, it is greater.
     #[inline(always)]
-    pub fn compare<Sh: Shape>(&self, key: &[u8]) -> Ordering {
-        if self.entries.is_empty() { Ordering::Greater } else { Sh::compare(key, self.last_key()) }
+    pub fn compare(&self, key: &[u8]) -> Ordering {
+        self.last_key().map_or(Ordering::Greater, |last| Sh::compare(key, last))
     }
 
     #[inline(always)]
-    fn iter(&self) -> impl ExactSizeIterator<Item = (&[u8], Word)> {
-        let mut start = 0;
+    fn iter(&self) -> impl ExactSizeIterator<Item = (Probe<'_>, Word)> {
         self.entries
             .iter()
-            .map(move |&(end, value)| (&self.keys[std::mem::replace(&mut start, end)..end], value))
+            .map(|entry| (Probe { key: self.key(entry), hash: entry.hash }, entry.value))
     }
 
     fn clear(&mut self) {
-        self.keys.clear();
+        self.bytes.clear();
         self.entries.clear();
-        self.last_start = 0;
     }
 }
 
 impl<L: Layout> List<L> {
     /// Whether `key`, which follows all before it, goes into the same node as `batch`.
     #[inline(always)]
-    pub fn joins(&self, batch: &Batch, key: &[u8]) -> bool {
+    pub fn joins(&self, batch: &Batch<L::Shape>, key: &[u8]) -> bool {
         if L::CAPACITY == 1 {
             L::Shape::compare(key, L::Shape::LEAST).is_eq()
         } else {
@@ -81,7 +102,7 @@ impl<L: Layout> List<L> {
     /// one that it did not. No key is longer than `MAX_KEY_LEN`.
     pub unsafe fn append(
         &self,
-        batch: &mut Batch,
+        batch: &mut Batch<L::Shape>,
         next_key: Option<&[u8]>,
         observer: &dyn Observer,
         guard: &Guard,
@@ -94,8 +115,8 @@ impl<L: Layout> List<L> {
         abort_on_panic(|| unsafe {
             if let Some(key) = next_key {
                 let mut anchor = KeyBuf::from_slice(key);
-                if L::CAPACITY > 1 {
-                    shorten::<L::Shape>(batch.last_key(), &mut anchor);
+                if let Some(last) = batch.last_key().filter(|_| L::CAPACITY > 1) {
+                    shorten::<L::Shape>(last, &mut anchor);
                 }
                 let next = Node::<L>::new(&anchor, None, cx.arena);
                 let _next_held = next.latch().lock();
@@ -106,7 +127,7 @@ impl<L: Layout> List<L> {
                 L::finish_split(node, 0, cx);
                 observer.linked(next.token(), guard);
             }
-            L::fill(node, batch.iter().map(|(key, value)| (self.probe(key), value)), cx);
+            L::fill(node, batch.iter(), cx);
         });
         batch.clear();
     }
