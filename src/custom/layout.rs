@@ -265,7 +265,7 @@ unsafe impl<T: NodeLayout, Sh: Shape> Layout for Adapter<T, Sh> {
     }
 
     #[inline(always)]
-    fn prefetch(node: Node<'_, Self>, _: u64) {
+    fn prefetch(node: Node<'_, Self>, _: Probe<'_>) {
         node.prefetch_header();
         crate::sync::vector::prefetch(node.body());
     }

@@ -70,12 +70,12 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     fn len(node: Node<'_, Self>) -> usize;
 
     /// Starts to load what `find` will read, without reading the node.
-    fn prefetch(node: Node<'_, Self>, hash: u64);
+    fn prefetch(node: Node<'_, Self>, probe: Probe<'_>);
 
     /// Starts to load what `glance` will read, without reading the node.
     #[inline(always)]
-    fn prefetch_for_glance(node: Node<'_, Self>, hash: u64) {
-        Self::prefetch(node, hash);
+    fn prefetch_for_glance(node: Node<'_, Self>, probe: Probe<'_>) {
+        Self::prefetch(node, probe);
     }
 
     /// The value of a key, if that takes very few cache lines. Otherwise it starts to load what

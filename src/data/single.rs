@@ -68,9 +68,12 @@ unsafe impl<Sh: Shape, P: Policy> Layout for Body<Sh, P> {
     }
 
     #[inline(always)]
-    fn prefetch(node: Node<'_, Self>, _: u64) {
+    fn prefetch(node: Node<'_, Self>, probe: Probe<'_>) {
         prefetch(node.body());
         node.prefetch_header();
+        if !Sh::IS_WORD {
+            node.prefetch_anchor_end(probe.key.len());
+        }
     }
 
     #[inline(always)]

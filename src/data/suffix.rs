@@ -55,6 +55,7 @@ pub trait Suffix: Copy + Default + 'static {
 
 /// A copy of what one slot holds.
 #[derive(Clone, Copy, Default)]
+#[repr(C)]
 pub struct Entry<K> {
     pub key: K,
     pub value: Word,
@@ -141,6 +142,7 @@ impl Suffix for u64 {
 /// Sixteen bytes, padded with zeros, and a last word. That is either seven more bytes and twice the
 /// length, or, if odd, the address of a record of all bytes after the sixteen.
 #[derive(Clone, Copy, Default)]
+#[repr(transparent)]
 pub struct Packed([u64; 3]);
 
 const FRONT: usize = 2 * WORD_LEN;
@@ -259,7 +261,7 @@ impl Suffix for Packed {
         self.0[0]
     }
 
-    #[inline]
+    #[inline(always)]
     fn write(self, out: &mut KeyBuf) {
         let mut bytes = [0; 3 * WORD_LEN];
         for (eight, word) in bytes.as_chunks_mut().0.iter_mut().zip(self.0) {

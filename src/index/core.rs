@@ -11,7 +11,6 @@ use super::shrink::Shrinking;
 use crate::counters::{Event, Totals, count};
 use crate::data::list::{Direction, Expect, Found, List, Observer, Run};
 use crate::data::{Layout, Node, Probe, Word};
-use crate::key::shape::Shape;
 use crate::key::{Bounds, MAX_KEY_LEN};
 use crate::reclaim::{Block, Guard, Retired};
 use crate::replica::{ReplicaSet, Strategy};
@@ -142,11 +141,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         let hint = self.seek(key, guard);
         // The hash is made while the search's last miss is under way.
         let probe = self.list.probe(key);
-        L::prefetch(hint, probe.hash);
-        if L::CAPACITY == 1 && !L::Shape::IS_WORD {
-            // The anchor is the key.
-            hint.prefetch_anchor_end(key.len());
-        }
+        L::prefetch(hint, probe);
         (hint, probe)
     }
 
@@ -181,7 +176,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
             }
             self.seek(key, guard)
         };
-        L::prefetch(hint, probe.hash);
+        L::prefetch(hint, probe);
         L::prefetch_for_write(hint);
         if let Some(desk) = desk.filter(|_| L::CAPACITY > 1) {
             desk.note(hint.token(), guard);
@@ -207,7 +202,7 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
         let prefetch = |token| node(token).prefetch_header();
         let (token, bookmark) = self.replicas.local().seek_to_insert(key, guard, prefetch);
         let (hint, probe) = (node(token), self.list.probe(key));
-        L::prefetch(hint, probe.hash);
+        L::prefetch(hint, probe);
         (hint, probe, bookmark)
     }
 
@@ -229,8 +224,9 @@ impl<S: Layer, L: Layout<Shape = S::Shape>, R: Strategy> Core<S, L, R> {
             hints[index].0 = unsafe { self.list.node(token, guard) };
         });
         for (key, (hint, hash)) in keys.iter().zip(&mut hints) {
-            *hash = self.list.probe(key).hash;
-            L::prefetch_for_glance(*hint, *hash);
+            let probe = self.list.probe(key);
+            *hash = probe.hash;
+            self.list.prefetch_for_glance(*hint, probe);
         }
         let mut open = 0;
         for (index, (&key, &(hint, hash))) in keys.iter().zip(&hints).enumerate() {

@@ -12,6 +12,8 @@ mod retired;
 pub(crate) use arena::{Arena, Block};
 pub(crate) use epoch::seat_number;
 pub(crate) use guard::Guard;
+#[cfg(feature = "conformance")]
+pub(crate) use huge_pages::HUGE_PAGE;
 pub(crate) use record::Record;
 pub(crate) use retired::{Reach, Retired};
 pub(crate) use sealed::ChangesInPlace;

@@ -130,6 +130,21 @@ impl Quad {
     }
 }
 
+/// Sets `copy` to what `word_by_word` gives, but reads `atomics` two words at a time. While a writer
+/// is at work the copy may be torn anywhere, so it must be validated before it is used.
+///
+/// # Safety
+/// `Atomics` is an even number of `AtomicU64`s, and `Plain` as many `u64`s, without padding.
+#[inline(always)]
+pub unsafe fn copy_words<Atomics, Plain>(
+    atomics: &Atomics,
+    copy: &mut Plain,
+    word_by_word: impl FnOnce() -> Plain,
+) {
+    // SAFETY: the caller's promise.
+    unsafe { chosen::copy_words(atomics, copy, word_by_word) }
+}
+
 /// Runs `work`, with the processor's newer shifts and multiplications if it has them. They reach only
 /// the code that is inlined into `work`.
 #[inline(always)]
@@ -197,6 +212,17 @@ mod sse2 {
             );
         }
         vector
+    }
+
+    #[inline(always)]
+    pub unsafe fn copy_words<Atomics, Plain>(atomics: &Atomics, copy: &mut Plain, _: impl Sized) {
+        const { assert!(size_of::<Atomics>() == size_of::<Plain>()) };
+        let pairs = std::ptr::from_ref(atomics).cast::<[AtomicU64; 2]>();
+        let copies = std::ptr::from_mut(copy).cast::<__m128i>();
+        for pair in 0..size_of::<Plain>() / 16 {
+            // SAFETY: the caller promises that both are such pairs. Every load of x86-64 acquires.
+            unsafe { copies.add(pair).write_unaligned(load(&*pairs.add(pair))) };
+        }
     }
 
     #[inline(always)]
@@ -313,6 +339,11 @@ mod portable {
     }
 
     #[inline(always)]
+    pub unsafe fn copy_words<Plain>(_: impl Sized, copy: &mut Plain, read: impl FnOnce() -> Plain) {
+        *copy = read();
+    }
+
+    #[inline(always)]
     pub fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
         work()
     }
@@ -327,6 +358,16 @@ mod portable {
 #[cfg(all(test, not(loom)))]
 mod tests {
     use super::*;
+
+    #[test]
+    fn words_are_copied_in_order() {
+        let (words, mut copy) = ([1, u64::MAX, 3, 4].map(AtomicU64::new), [0_u64; 4]);
+        // SAFETY: both are four words.
+        unsafe {
+            copy_words(&words, &mut copy, || words.each_ref().map(|word| word.load(Relaxed)))
+        };
+        assert_eq!(copy, [1, u64::MAX, 3, 4]);
+    }
 
     #[test]
     fn both_twins_match_only_the_masked_bits() {

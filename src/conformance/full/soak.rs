@@ -25,8 +25,6 @@ const CYCLE: [usize; 4] = [2, 1, 2, 0];
 const CYCLES_FOR_A_TREND: usize = 16;
 /// An empty index may keep this much.
 const SLACK: usize = 1 << 20;
-/// A large pool grows by this much at once, even for one more block.
-const CHUNK: usize = 2 << 20;
 
 /// A key's first byte says what it is for, and its last byte which thread made it.
 #[derive(Clone, Copy)]
@@ -220,7 +218,8 @@ pub fn soak(compositions: &[(&str, Load)]) {
             let early = *peaks[..quarter].iter().max().unwrap();
             let late = *peaks[peaks.len() - quarter..].iter().min().unwrap();
             eprintln!("{} cycles, up to {early} bytes early, down to {late} late", peaks.len());
-            let is_level = late <= early + early / 4 + CHUNK;
+            // A large pool grows by a huge page at once, even for one more block.
+            let is_level = late <= early + early / 4 + crate::reclaim::HUGE_PAGE;
             if !is_level && peaks.len() >= CYCLES_FOR_A_TREND {
                 eprintln!("it does not level off: {peaks:?}");
                 growing.push(name);

@@ -161,11 +161,20 @@ impl<L: Layout> List<L> {
         L::Shape::lend_aside(probe.key, |key| Self::get_slowly(hint, key, probe.hash))
     }
 
+    /// Starts to load what [`List::glance`] will read or, where it reads nothing, [`List::get`].
+    #[inline(always)]
+    pub fn prefetch_for_glance(&self, hint: Node<'_, L>, probe: Probe<'_>) {
+        if L::READS == Reads::Shared {
+            L::prefetch(hint, probe);
+        } else {
+            L::prefetch_for_glance(hint, probe);
+        }
+    }
+
     /// The value of a key, if [`Layout::glance`] finds it. `None` says nothing.
     #[inline(always)]
     pub fn glance(&self, hint: Node<'_, L>, probe: Probe<'_>) -> Option<Word> {
         if L::READS == Reads::Shared {
-            L::prefetch(hint, probe.hash);
             return None;
         }
         Self::try_once(

@@ -26,7 +26,7 @@ use crate::error::ensure;
 use crate::key::KeyBuf;
 use crate::key::shape::Shape;
 use crate::sync::shim::{AtomicBool, AtomicU8, AtomicU64, Ordering::*};
-use crate::sync::vector::{CACHE_LINE, Lanes, prefetch};
+use crate::sync::vector::{CACHE_LINE, Lanes, copy_words, prefetch};
 use crate::sync::{InPlace, Olc, Reads};
 
 /// Nodes of 64 unsorted slots, with a one-byte fingerprint for each.
@@ -205,7 +205,7 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
     }
 
     #[inline(always)]
-    fn prefetch(node: Node<'_, Self>, hash: u64) {
+    fn prefetch(node: Node<'_, Self>, Probe { hash, .. }: Probe<'_>) {
         let (body, home) = (node.body(), Self::home(fingerprint(hash)));
         node.prefetch_header();
         prefetch(&body.fingerprints);
@@ -215,7 +215,7 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
     }
 
     #[inline(always)]
-    fn prefetch_for_glance(node: Node<'_, Self>, hash: u64) {
+    fn prefetch_for_glance(node: Node<'_, Self>, Probe { hash, .. }: Probe<'_>) {
         node.prefetch_header();
         if Self::GLANCES_AT_HOME {
             prefetch(&node.body().slots[Self::home(fingerprint(hash))]);
@@ -238,7 +238,7 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
         // A vacant slot may still show a key that has moved.
         let found = equal & body.occupied.load(Relaxed) >> home;
         if found == 0 {
-            Self::prefetch(node, hash);
+            Self::prefetch(node, Probe { key, hash });
             return None;
         }
         count(Event::KeyProbe);
@@ -291,9 +291,19 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
         let skipped = body.skipped();
         let pattern = K::pattern(key, skipped);
         let order: [u8; SLOTS] = body.order.load();
-        order[..body.sorted().min(SLOTS)].partition_point(|&slot| {
-            (body.key(slot).compare_to_key(pattern, key, skipped) as i8) < i8::from(or_equal)
-        })
+        let sorted = &order[..body.sorted().min(SLOTS)];
+        // Heads alone are quick to compare, and nearly always decide.
+        let lower = sorted.partition_point(|&slot| body.key(slot).head() < pattern.head());
+        let is_before = |slot: &u8| {
+            (body.key(*slot).compare_to_key(pattern, key, skipped) as i8) < i8::from(or_equal)
+        };
+        match &sorted[lower..] {
+            [_, second, rest @ ..] if is_before(second) => {
+                lower + 2 + rest.partition_point(is_before)
+            }
+            [first, ..] => lower + usize::from(is_before(first)),
+            [] => lower,
+        }
     }
 
     #[inline]
@@ -305,7 +315,9 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
         }
         let order: [u8; SLOTS] = body.order.load();
         for (entry, &slot) in out.iter_mut().zip(&order[first.min(SLOTS)..]) {
-            *entry = body.entry(slot);
+            let stored = &body.slots[usize::from(slot) % SLOTS];
+            // SAFETY: a slot is atomic words, and an entry the same words in the same order.
+            unsafe { copy_words(stored, entry, || body.entry(slot)) };
         }
     }
 
@@ -324,7 +336,7 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
         entry.key.head()
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn write_suffix(entry: &Entry<K>, out: &mut KeyBuf) {
         entry.key.write(out);
     }

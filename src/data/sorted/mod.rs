@@ -151,7 +151,7 @@ unsafe impl<K: Suffix, S: Store<K>, P: Policy> Layout for Body<K, S, P> {
     }
 
     #[inline(always)]
-    fn prefetch(node: Node<'_, Self>, _: u64) {
+    fn prefetch(node: Node<'_, Self>, _: Probe<'_>) {
         node.prefetch_header();
         node.body().store.prefetch();
     }

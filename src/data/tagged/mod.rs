@@ -152,7 +152,7 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
     }
 
     #[inline(always)]
-    fn prefetch(node: Node<'_, Self>, hash: u64) {
+    fn prefetch(node: Node<'_, Self>, Probe { hash, .. }: Probe<'_>) {
         let (body, first) = (node.body(), home(tag_of(hash)).saturating_sub(NEAR));
         node.prefetch_header();
         body.tags.prefetch(first);

@@ -107,13 +107,19 @@ impl<Sh: Shape, const TIES: usize> Tree<Sh, TIES> {
         unsafe { self.root.as_ref() }
     }
 
+    /// What [`Step::Arrived`] holds, unless a writer is in the way.
     #[inline(always)]
-    fn try_seek(&self, key: &[u8], guard: &Guard) -> Option<Token> {
+    fn try_seek(
+        &self,
+        key: &[u8],
+        wants_next: bool,
+        guard: &Guard,
+    ) -> Option<(Token, Option<Token>)> {
         let mut descent = Descent::from(self.root(guard));
         loop {
-            match descent.step(key, false) {
+            match descent.step(key, wants_next) {
                 Step::Down => descent.node.prefetch(),
-                Step::Arrived(token, _) => return Some(token),
+                Step::Arrived(token, next) => return Some((token, next)),
                 Step::Disturbed => return None,
             }
         }
@@ -123,7 +129,7 @@ impl<Sh: Shape, const TIES: usize> Tree<Sh, TIES> {
     #[cold]
     fn seek_among_writers(&self, key: &[u8], guard: &Guard) -> Token {
         let mut restarts = (1..OPTIMISTIC_TRIES).inspect(|_| count(Event::Restart));
-        if let Some(token) = restarts.find_map(|_| self.try_seek(key, guard)) {
+        if let Some((token, _)) = restarts.find_map(|_| self.try_seek(key, false, guard)) {
             return token;
         }
         let mut node = self.root(guard);
@@ -206,22 +212,19 @@ unsafe impl<Sh: Shape, const TIES: usize> Layer for Tree<Sh, TIES> {
 
     #[inline(always)]
     fn seek(&self, key: &[u8], guard: &Guard) -> Token {
-        self.try_seek(key, guard).unwrap_or_else(|| self.seek_among_writers(key, guard))
+        match self.try_seek(key, false, guard) {
+            Some((token, _)) => token,
+            None => self.seek_among_writers(key, guard),
+        }
     }
 
     #[inline(always)]
     fn seek_with_neighbours(&self, key: &[u8], guard: &Guard, nearby: impl Fn(Token)) -> Token {
-        let mut descent = Descent::from(self.root(guard));
-        loop {
-            match descent.step(key, true) {
-                Step::Down => descent.node.prefetch(),
-                Step::Arrived(token, next) => {
-                    [Some(token), next].into_iter().flatten().for_each(nearby);
-                    return token;
-                }
-                Step::Disturbed => return self.seek_among_writers(key, guard),
-            }
-        }
+        let Some((token, next)) = self.try_seek(key, true, guard) else {
+            return self.seek_among_writers(key, guard);
+        };
+        [Some(token), next].into_iter().flatten().for_each(nearby);
+        token
     }
 
     #[inline]
