@@ -7,6 +7,7 @@ mod arrivals;
 mod fence;
 mod hash;
 mod layout;
+mod lifting;
 pub(crate) mod list;
 mod node;
 mod single;

@@ -17,9 +17,9 @@ use std::marker::PhantomData;
 pub use variant::Ablated;
 use variant::Variant;
 
-use super::arrivals;
 use super::suffix::{Entry, Packed, Suffix};
 use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
+use super::{arrivals, lifting};
 use crate::InvariantError;
 use crate::counters::{Event, count};
 use crate::error::ensure;
@@ -405,7 +405,7 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
 
     unsafe fn split(left: Node<'_, Self>, right: Node<'_, Self>, cut: usize, cx: Context<'_>) {
         // SAFETY: the caller's promise.
-        unsafe { rebuild::split(left, right, cut, cx) }
+        unsafe { lifting::split(left, right, cut, cx) }
     }
 
     unsafe fn absorb(
@@ -415,7 +415,7 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
         cx: Context<'_>,
     ) {
         // SAFETY: the caller's promise.
-        unsafe { rebuild::absorb(left, right, upper, cx) }
+        unsafe { lifting::absorb(left, right, upper, cx) }
     }
 
     fn check(node: Node<'_, Self>) -> Result<usize, InvariantError> {

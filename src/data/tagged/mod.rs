@@ -16,6 +16,7 @@ use std::marker::PhantomData;
 use order::Order;
 use tags::{Shift, Tag, Tags, VACANT, home, tag_of};
 
+use super::lifting::{self, Lift};
 use super::suffix::{Entry, Packed, Suffix};
 use super::{Context, Fence, Layout, Layouts, Node, Probe, Word, arrivals};
 use crate::InvariantError;
@@ -276,7 +277,7 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         let tagged = entries.map(|(probe, value)| {
             (Entry { key: K::new(probe.key, body.skipped(), cx.arena), value }, tag_of(probe.hash))
         });
-        body.place(&rebuild::Lifted::from_iter(tagged));
+        body.put_back(&rebuild::Lifted::from_iter(tagged));
     }
 
     unsafe fn put_in_order(node: Node<'_, Self>) {
@@ -295,7 +296,7 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
 
     unsafe fn split(left: Node<'_, Self>, right: Node<'_, Self>, cut: usize, cx: Context<'_>) {
         // SAFETY: the caller's promise.
-        unsafe { rebuild::split(left, right, cut, cx) }
+        unsafe { lifting::split(left, right, cut, cx) }
     }
 
     unsafe fn absorb(
@@ -305,7 +306,7 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
         cx: Context<'_>,
     ) {
         // SAFETY: the caller's promise.
-        unsafe { rebuild::absorb(left, right, upper, cx) }
+        unsafe { lifting::absorb(left, right, upper, cx) }
     }
 
     fn check(node: Node<'_, Self>) -> Result<usize, InvariantError> {
