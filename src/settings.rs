@@ -24,6 +24,8 @@ pub struct Settings {
     pub frees_early: bool,
     /// The bytes of each value's box. Zero if values are inline.
     pub value_size: usize,
+    /// The zero bits that pad each key of the word shape on the right.
+    pub padding_bits: u32,
     /// Whether every key is an anchor. A search layer should then read anchors through its tokens
     /// rather than copy them.
     pub anchors_are_keys: bool,
@@ -54,6 +56,7 @@ impl Default for Settings {
             site: None,
             frees_early: true,
             value_size: 0,
+            padding_bits: 0,
             anchors_are_keys: false,
             cut_reach: 1,
             node_capacity: usize::MAX,

@@ -120,8 +120,8 @@ where
     R: Replication,
     G: Reclamation<D>,
 {
-    /// An index of `entries`, whose keys must be strictly ascending. It fills each node directly and
-    /// completely, which is two to five times as fast as inserting the entries in order.
+    /// An index of `entries`, whose keys must be strictly ascending. It packs the nodes directly,
+    /// which is two to five times as fast as inserting the entries in order.
     ///
     /// Atomic, in that no other thread sees the index before it is whole. It can wait only for its
     /// own replicas.

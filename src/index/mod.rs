@@ -72,6 +72,7 @@ pub use value::Ref;
 use self::core::Core;
 use crate::InvariantError;
 use crate::data::{self, Data, Layouts};
+use crate::key::shape::WORD_LEN;
 use crate::key::{Key, is_word};
 use crate::reclaim::{Epoch, Guard, Reclamation};
 use crate::replica::{Direct, Replication};
@@ -179,7 +180,9 @@ where
 
     fn with_settings(settings: Settings) -> Self {
         let value_size = if value::is_inline::<V>() { 0 } else { size_of::<V>() };
-        let settings = Settings { frees_early: G::FREES_EARLY, value_size, ..settings };
+        let padding_bits = 8 * K::FIXED_LEN.map_or(0, |len| WORD_LEN.saturating_sub(len)) as u32;
+        let settings =
+            Settings { frees_early: G::FREES_EARLY, value_size, padding_bits, ..settings };
         let (core, drop_core) = if const { is_word::<K>() } {
             erase(WordCore::<S, D, R>::new(settings, value::dropper::<V>()))
         } else {

@@ -1,7 +1,7 @@
 //! HydraList (Mathew and Min, VLDB 2020): fingerprints leave about one key to compare, and the
 //! search layer, though updated in the background, is hardly ever more than one node off.
 
-use layered_index::HydraList;
+use layered_index::{HydraList, Key};
 
 use crate::{growth, random_integers};
 
@@ -22,6 +22,28 @@ fn a_hit_takes_about_1_08_key_probes() {
         index.stats().data.fill()
     );
     assert!((1.06..1.10).contains(&probes));
+}
+
+/// Only the two fingerprints next to that of a vacant slot can still be equal.
+#[test]
+fn consecutive_integers_share_no_fingerprint_wherever_they_start() {
+    fn check<K: Key + From<u32>>(start: u32) {
+        let entries = || (start..start + 20_000).map(|number| (K::from(number), 0));
+        let builder = HydraList::<K, u8>::builder().seed(1);
+        let inserted = builder.clone().build();
+        entries().for_each(|(key, value)| drop(inserted.insert(key, value)));
+        for index in [inserted, builder.build_from_sorted(entries()).ok().unwrap()] {
+            let look_up = || assert!(entries().all(|(key, _)| index.contains_key(key)));
+            let probes = growth(|| index.stats().counters, look_up)(|counters| counters.key_probes);
+            assert!(probes < 20_150, "{probes} probes from {start} on");
+            assert!(index.stats().data.fill() > 0.99);
+            index.check_invariants().unwrap();
+        }
+    }
+    for start in [0, 1, 20, 60] {
+        check::<u32>(start);
+        check::<u64>(start);
+    }
 }
 
 #[test]

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use super::reshape::shorten;
 use super::{List, Observer};
+use crate::data::hash::BLOCK;
 use crate::data::{Layout, Node, Probe, Word};
 use crate::key::KeyBuf;
 use crate::key::shape::{Shape, WORD_LEN};
@@ -90,8 +91,21 @@ impl<L: Layout> List<L> {
         if L::CAPACITY == 1 {
             L::Shape::compare(key, L::Shape::LEAST).is_eq()
         } else {
-            batch.len() < self.capacity
+            batch.len() < self.capacity && !self.starts_a_block(batch, key)
         }
+    }
+
+    /// Whether `batch` counts up to `key` without a gap, and a block of integers starts there.
+    #[inline(always)]
+    fn starts_a_block(&self, batch: &Batch<L::Shape>, key: &[u8]) -> bool {
+        /// Fewer may be consecutive by chance, and are not worth a node.
+        const SHORTEST_RUN: usize = 4;
+        let integer = |key| self.hasher.integer(key);
+        Self::FITS_A_BLOCK
+            && integer(key) % BLOCK == 0
+            && batch.len() >= SHORTEST_RUN
+            && integer(key).wrapping_sub(integer(batch.key(&batch.entries[0])))
+                == batch.len() as u64
     }
 
     /// Moves `batch` into the last node. If there is a `next_key`, it links a new last node for it.

@@ -7,6 +7,7 @@
 use smallvec::SmallVec;
 
 use super::{List, RUN, Run};
+use crate::data::hash::BLOCK;
 use crate::data::{Context, Layout, Node, Probe, Word};
 use crate::key::KeyBuf;
 use crate::key::shape::{Shape, WORD_LEN, common_prefix};
@@ -79,27 +80,42 @@ fn best_cut<L: Layout>(node: Node<'_, L>, eighths: usize) -> usize {
         .map_or(middle, |(_, cut)| cut)
 }
 
-/// The rank at which a locked node without room for `key` splits, and the new node's anchor.
-fn plan_split<L: Layout>(node: Node<'_, L>, key: &[u8], cut_reach: usize) -> (usize, KeyBuf) {
-    let len = node.len();
-    // SAFETY: the node is locked.
-    let run = unsafe { L::end_of_run(node) };
-    let (cut, below, mut above) =
-        match run.filter(|&end| 2 * end >= len && L::rank(node, key, false) == end) {
-            // The run fills this node, and goes on in an empty one.
-            Some(end) if end == len => (end, key_at(node, end - 1), KeyBuf::from_slice(key)),
-            // The keys ahead of the run get out of its way.
-            Some(end) => (end, KeyBuf::from_slice(key), key_at(node, end)),
-            None => {
-                let cut = best_cut(node, cut_reach);
-                (cut, key_at(node, cut - 1), key_at(node, cut))
-            }
-        };
-    shorten::<L::Shape>(&below, &mut above);
-    (cut, above)
-}
-
 impl<L: Layout> List<L> {
+    /// Whether a node has room for exactly one block of integers. Parts of two would collide in it.
+    pub(super) const FITS_A_BLOCK: bool =
+        L::Shape::IS_WORD && L::HASHES && L::CAPACITY as u64 == BLOCK;
+
+    /// How many of a full node's keys share a block with `key`, if all count up to it without a gap.
+    fn overhang(&self, node: Node<'_, L>, key: &[u8]) -> usize {
+        if !Self::FITS_A_BLOCK || node.len() != L::CAPACITY {
+            return 0;
+        }
+        let (first, next) = (self.hasher.integer(&key_at(node, 0)), self.hasher.integer(key));
+        if next.wrapping_sub(first) == BLOCK { (next % BLOCK) as usize } else { 0 }
+    }
+
+    /// The rank at which a locked node without room for `key` splits, and the new node's anchor.
+    fn plan_split(&self, node: Node<'_, L>, key: &[u8]) -> (usize, KeyBuf) {
+        let at = |cut| (cut, key_at(node, cut - 1), key_at(node, cut));
+        let len = node.len();
+        // SAFETY: the node is locked.
+        let run = unsafe { L::end_of_run(node) };
+        let (cut, below, mut above) =
+            match run.filter(|&end| 2 * end >= len && L::rank(node, key, false) == end) {
+                Some(end) if end == len => match self.overhang(node, key) {
+                    // The run fills this node, and goes on in an empty one.
+                    0 => (end, key_at(node, end - 1), KeyBuf::from_slice(key)),
+                    // From here on, each node gets a block of its own.
+                    overhang => at(end - overhang),
+                },
+                // The keys ahead of the run get out of its way.
+                Some(end) => (end, KeyBuf::from_slice(key), key_at(node, end)),
+                None => at(best_cut(node, self.cut_reach)),
+            };
+        shorten::<L::Shape>(&below, &mut above);
+        (cut, above)
+    }
+
     /// Inserts a key that `left`, its owner, lacks and has no room for.
     #[inline(never)]
     pub(super) fn split_and_insert<'g>(
@@ -112,7 +128,7 @@ impl<L: Layout> List<L> {
     ) {
         let after = left.next();
         after.inspect(|after| after.prefetch_header());
-        let plan = (L::CAPACITY > 1).then(|| plan_split(left, probe.key, self.cut_reach));
+        let plan = (L::CAPACITY > 1).then(|| self.plan_split(left, probe.key));
         let (cut, anchor) = match &plan {
             Some((cut, anchor)) => (*cut, &anchor[..]),
             // The key is the anchor. A length that is known here spares a call to copy it.
