@@ -163,7 +163,8 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     unsafe fn put_in_order(node: Node<'_, Self>);
 
     /// Puts the node in order, and gives the rank after its latest insertion if that ended an
-    /// ascending run. The list then splits there, to leave full nodes behind.
+    /// ascending run. The list then splits there, or where a block of integers ends, to leave full
+    /// nodes behind.
     ///
     /// # Safety
     /// The caller holds the lock.

@@ -214,8 +214,8 @@ impl<'a, T, P> Cursor<'a, T, P> {
             let bounds =
                 (middle[0].as_ref().map(Mark::as_slice), middle[1].as_ref().map(Mark::as_slice));
             let mut last_key = None;
-            // Nothing has changed yet if a `Clone` panics in here.
             let shelf = &mut self.shelves[end];
+            // If a `Clone` panics in here, only the shelf has changed, and no item is waiting on it.
             let items = self.source.batch(bounds, (direction, self.batch), shelf, &mut last_key);
             match last_key {
                 Some(key) => middle[end] = Bound::Excluded(key),

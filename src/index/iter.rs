@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use super::across::EVERYTHING;
 use super::cursor::{Cursor, Pick, Shelved};
-use super::{Entry, Index};
+use super::{Entry, Index, Invariant};
 use crate::data::Data;
 use crate::data::list::Direction::{Backward, Forward};
 use crate::key::{AsKey, Bounds, Key, KeyRange, Scratch};
@@ -49,11 +49,12 @@ impl<K: Key, V: Clone> Pick<K, V, V> for ValueOnly {
 ///
 /// It is not atomic, and each step can wait. Keys come in strict order, and each key that is present
 /// throughout comes once. It reads ahead, so an entry may have been replaced or removed by the time
-/// that it comes. Between steps it holds no lock and delays no reclamation.
+/// that it comes. Between steps it holds no lock and delays no reclamation. A key is decoded when it
+/// comes; if that panics, the next step goes on after it.
 #[must_use = "an iterator does nothing until it is consumed"]
 pub struct Iter<'a, K, V> {
     cursor: Cursor<'a, (Shelved, V), Both>,
-    keys: PhantomData<K>,
+    keys: PhantomData<(K, Invariant<K>)>,
 }
 
 /// An iterator over the keys of an index, from either end. It is made by [`Index::keys`].
@@ -62,7 +63,7 @@ pub struct Iter<'a, K, V> {
 #[must_use = "an iterator does nothing until it is consumed"]
 pub struct Keys<'a, K, V> {
     cursor: Cursor<'a, Shelved, KeyOnly>,
-    keys: PhantomData<K>,
+    keys: PhantomData<(K, Invariant<K>)>,
     values: PhantomData<&'a V>,
 }
 

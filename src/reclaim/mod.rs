@@ -12,7 +12,7 @@ mod retired;
 pub(crate) use arena::{Arena, Block};
 pub(crate) use epoch::seat_number;
 pub(crate) use guard::Guard;
-#[cfg(feature = "conformance")]
+#[cfg(all(feature = "conformance", not(any(test, loom, shuttle))))]
 pub(crate) use huge_pages::HUGE_PAGE;
 pub(crate) use record::Record;
 pub(crate) use retired::{Reach, Retired};

@@ -2,8 +2,8 @@
 //!
 //! Small byte arrays that are read optimistically live in `AtomicU64`s, lane `i` in bits
 //! `8 * (i % 8)..` of word `i / 8`. A vector load over them is assembly, which the compiler must
-//! treat as the relaxed load of each word that it is. `--cfg layered_index_portable` picks the
-//! twins on any target.
+//! treat as the load of each word that it is. Like any load of x86-64 it acquires, which only
+//! [`copy_words`] relies on. `--cfg layered_index_portable` picks the twins on any target.
 
 use super::shim::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
