@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::ptr;
 
 use crate::InvariantError;
-use crate::data::{Context, Fence, Layout, Layouts, Node, Probe, Word};
+use crate::data::{Context, Fence, Layout, Layouts, Node, Probe, Room, Word, copy_into};
 use crate::key::shape::{Bytes, Shape, WORD_LEN, Words};
 use crate::key::{KeyBuf, append};
 use crate::reclaim::{Arena, ChangesInPlace, Record};
@@ -294,11 +294,9 @@ unsafe impl<T: NodeLayout, Sh: Shape> Layout for Adapter<T, Sh> {
     }
 
     #[inline]
-    fn read(node: Node<'_, Self>, first: usize, out: &mut [Self::Entry]) {
-        for (entry, rank) in out.iter_mut().zip(first..) {
-            let item = node.body().items().nth(rank);
-            *entry = (item.key, item.value.load(Relaxed));
-        }
+    fn read<'o>(node: Node<'_, Self>, first: usize, out: Room<'o, Self>) -> &'o [Self::Entry] {
+        let items = (first..first + out.len()).map(|rank| node.body().items().nth(rank));
+        copy_into(out, items.map(|item| (item.key, item.value.load(Relaxed))))
     }
 
     #[inline(always)]

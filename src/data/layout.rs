@@ -1,6 +1,8 @@
 //! What the list protocol asks of a node layout: the entries of one node, and nothing of links,
 //! locks or neighbours.
 
+use std::mem::MaybeUninit;
+
 use super::{Fence, Node};
 use crate::InvariantError;
 use crate::key::KeyBuf;
@@ -25,6 +27,20 @@ pub struct Context<'a> {
     pub guard: &'a Guard,
 }
 
+/// Memory for copies of entries. Clearing it first would cost a short scan up to a tenth of its time.
+pub type Room<'a, L> = &'a mut [MaybeUninit<<L as Layout>::Entry>];
+
+/// Writes as many `items` as fit to the start of `out`, and gives them.
+#[inline(always)]
+pub fn copy_into<T: Copy>(out: &mut [MaybeUninit<T>], items: impl IntoIterator<Item = T>) -> &[T] {
+    let len = out.iter_mut().zip(items).fold(0, |len, (place, item)| {
+        place.write(item);
+        len + 1
+    });
+    // SAFETY: these have just been written.
+    unsafe { out[..len].assume_init_ref() }
+}
+
 /// A public name's implementation for each key shape.
 pub trait Layouts: 'static {
     type ForWords: Layout<Shape = Words>;
@@ -44,11 +60,12 @@ pub trait Layouts: 'static {
 /// # Safety
 /// The node owns its value words. When no writer has interfered, a method gives only words that the
 /// node holds, and it holds exactly those put into it and not taken out, each under its own key.
+/// What `read` gives starts where its `out` does.
 pub unsafe trait Layout: Send + Sync + Sized + 'static {
     type Shape: Shape;
 
     /// A copy of one entry, usable for as long as the guard that it was read under.
-    type Entry: Copy + Default;
+    type Entry: Copy;
 
     /// The most entries in a node. If it is 1, a node holds no key but its anchor.
     const CAPACITY: usize;
@@ -110,8 +127,9 @@ pub unsafe trait Layout: Send + Sync + Sized + 'static {
     /// How many keys are less than `key`, or equal too. `key` lies in the node's range.
     fn rank(node: Node<'_, Self>, key: &[u8], or_equal: bool) -> usize;
 
-    /// Fills `out` with the entries from the rank `first` on.
-    fn read(node: Node<'_, Self>, first: usize, out: &mut [Self::Entry]);
+    /// Fills `out` with the entries from the rank `first` on, and gives them. They are fewer only if
+    /// a writer interferes.
+    fn read<'o>(node: Node<'_, Self>, first: usize, out: Room<'o, Self>) -> &'o [Self::Entry];
 
     /// The bytes that the node's entries leave off the front of their keys. None in the word shape.
     fn prefix<'g>(node: Node<'g, Self>) -> &'g [u8];

@@ -17,7 +17,7 @@ mod suffix;
 mod tagged;
 
 pub(crate) use fence::Fence;
-pub(crate) use layout::{Context, Layout, Layouts, Probe, Word};
+pub(crate) use layout::{Context, Layout, Layouts, Probe, Room, Word, copy_into};
 pub(crate) use node::{Node, Side};
 pub use single::Single;
 #[cfg(feature = "__factors")]

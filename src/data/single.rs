@@ -6,7 +6,7 @@
 
 use std::marker::PhantomData;
 
-use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
+use super::{Context, Fence, Layout, Layouts, Node, Probe, Room, Word, copy_into};
 use crate::InvariantError;
 use crate::counters::{Event, count};
 use crate::key::shape::{Bytes, Shape, Words};
@@ -97,11 +97,9 @@ unsafe impl<Sh: Shape, P: Policy> Layout for Body<Sh, P> {
     }
 
     #[inline(always)]
-    fn read(node: Node<'_, Self>, _: usize, out: &mut [Entry]) {
-        if let Some(entry) = out.first_mut() {
-            let key = if Sh::IS_WORD { Sh::head(node.anchor(), 0) } else { 0 };
-            *entry = Entry(key, node.body().value.load(Acquire));
-        }
+    fn read<'o>(node: Node<'_, Self>, _: usize, out: Room<'o, Self>) -> &'o [Self::Entry] {
+        let key = if Sh::IS_WORD { Sh::head(node.anchor(), 0) } else { 0 };
+        copy_into(out, [Entry(key, node.body().value.load(Acquire))])
     }
 
     #[inline(always)]

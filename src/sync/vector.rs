@@ -130,19 +130,18 @@ impl Quad {
     }
 }
 
-/// Sets `copy` to what `word_by_word` gives, but reads `atomics` two words at a time. While a writer
-/// is at work the copy may be torn anywhere, so it must be validated before it is used.
+/// What `word_by_word` gives, but read from `atomics` two words at a time. While a writer is at work
+/// the copy may be torn anywhere, so it must be validated before it is used.
 ///
 /// # Safety
 /// `Atomics` is an even number of `AtomicU64`s, and `Plain` as many `u64`s, without padding.
 #[inline(always)]
 pub unsafe fn copy_words<Atomics, Plain>(
     atomics: &Atomics,
-    copy: &mut Plain,
     word_by_word: impl FnOnce() -> Plain,
-) {
+) -> Plain {
     // SAFETY: the caller's promise.
-    unsafe { chosen::copy_words(atomics, copy, word_by_word) }
+    unsafe { chosen::copy_words(atomics, word_by_word) }
 }
 
 /// Runs `work`, with the processor's newer shifts and multiplications if it has them. They reach only
@@ -215,14 +214,24 @@ mod sse2 {
     }
 
     #[inline(always)]
-    pub unsafe fn copy_words<Atomics, Plain>(atomics: &Atomics, copy: &mut Plain, _: impl Sized) {
-        const { assert!(size_of::<Atomics>() == size_of::<Plain>()) };
+    pub unsafe fn copy_words<Atomics, Plain>(
+        atomics: &Atomics,
+        _: impl FnOnce() -> Plain,
+    ) -> Plain {
+        const {
+            assert!(
+                size_of::<Atomics>() == size_of::<Plain>() && size_of::<Plain>().is_multiple_of(16)
+            )
+        };
         let pairs = std::ptr::from_ref(atomics).cast::<[AtomicU64; 2]>();
-        let copies = std::ptr::from_mut(copy).cast::<__m128i>();
+        let mut copy = std::mem::MaybeUninit::<Plain>::uninit();
+        let copies = copy.as_mut_ptr().cast::<__m128i>();
         for pair in 0..size_of::<Plain>() / 16 {
             // SAFETY: the caller promises that both are such pairs. Every load of x86-64 acquires.
             unsafe { copies.add(pair).write_unaligned(load(&*pairs.add(pair))) };
         }
+        // SAFETY: the pairs cover it, and any words make a `Plain`.
+        unsafe { copy.assume_init() }
     }
 
     #[inline(always)]
@@ -339,8 +348,8 @@ mod portable {
     }
 
     #[inline(always)]
-    pub unsafe fn copy_words<Plain>(_: impl Sized, copy: &mut Plain, read: impl FnOnce() -> Plain) {
-        *copy = read();
+    pub unsafe fn copy_words<Plain>(_: impl Sized, read: impl FnOnce() -> Plain) -> Plain {
+        read()
     }
 
     #[inline(always)]
@@ -361,11 +370,10 @@ mod tests {
 
     #[test]
     fn words_are_copied_in_order() {
-        let (words, mut copy) = ([1, u64::MAX, 3, 4].map(AtomicU64::new), [0_u64; 4]);
+        let words = [1, u64::MAX, 3, 4].map(AtomicU64::new);
         // SAFETY: both are four words.
-        unsafe {
-            copy_words(&words, &mut copy, || words.each_ref().map(|word| word.load(Relaxed)))
-        };
+        let copy =
+            unsafe { copy_words(&words, || words.each_ref().map(|word| word.load(Relaxed))) };
         assert_eq!(copy, [1, u64::MAX, 3, 4]);
     }
 

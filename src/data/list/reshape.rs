@@ -4,7 +4,7 @@
 //! anchor never overlap, and a node is reported unlinked before the node that absorbed it can be.
 //! Each step leaves the list readable by those who do not wait for writers.
 
-use smallvec::SmallVec;
+use std::mem::MaybeUninit;
 
 use super::{List, RUN, Run};
 use crate::data::hash::BLOCK;
@@ -39,10 +39,10 @@ pub(super) fn shorten<Sh: Shape>(below: &[u8], above: &mut KeyBuf) {
 /// Replaces the contents of `key` with the key at `rank` of a node that is locked and in order.
 #[inline(always)]
 pub(super) fn write_key_at<L: Layout>(node: Node<'_, L>, rank: usize, key: &mut KeyBuf) {
-    let mut entries = [L::Entry::default()];
-    L::read(node, rank, &mut entries);
+    let room = &mut [MaybeUninit::uninit()];
+    let entries = L::read(node, rank, room);
     // The lock keeps writers out, so this is a run of one.
-    let run = Run::<L> { prefix: L::prefix(node), entries: &entries, is_last: false };
+    let run = Run::<L> { prefix: L::prefix(node), entries, is_last: false };
     run.iter().for_each(|found| found.write_key(key));
 }
 
@@ -61,8 +61,8 @@ fn best_cut<L: Layout>(node: Node<'_, L>, eighths: usize) -> usize {
     if reach == 0 {
         return middle;
     }
-    let entries = &mut SmallVec::<[_; RUN]>::from_elem(L::Entry::default(), 2 * reach + 2)[..];
-    L::read(node, middle - reach - 1, entries);
+    let room = &mut [MaybeUninit::uninit(); 2 * RUN][..2 * reach + 2];
+    let entries = L::read(node, middle - reach - 1, room);
     let common = |pair: &[L::Entry]| match L::head(&pair[0]) ^ L::head(&pair[1]) {
         0 => {
             let [below, above] = [&mut KeyBuf::new(), &mut KeyBuf::new()];

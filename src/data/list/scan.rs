@@ -5,10 +5,11 @@
 //! present throughout comes once, however nodes split and merge in between. No lock is held while a
 //! run is handed out.
 
+use std::mem::MaybeUninit;
 use std::ops::{Bound, ControlFlow, Range};
 
 use super::{List, Step, strict_reads, walk};
-use crate::data::{Layout, Node, Side, Word};
+use crate::data::{Layout, Node, Room, Side, Word};
 use crate::key::shape::Shape;
 use crate::key::{Bounds, KeyBuf, append, append_start};
 use crate::reclaim::Guard;
@@ -128,6 +129,21 @@ struct Copied<'g, L> {
     sequel: Sequel<'g, L>,
 }
 
+/// [`Layout::read`] for any number of entries.
+#[inline(always)]
+pub(super) fn read_all<L: Layout>(
+    node: Node<'_, L>,
+    mut ranks: Range<usize>,
+    mut take: impl FnMut(&L::Entry),
+) {
+    let mut buffer = [MaybeUninit::uninit(); RUN];
+    while !ranks.is_empty() {
+        let len = ranks.len().min(RUN);
+        L::read(node, ranks.start, &mut buffer[..len]).iter().for_each(&mut take);
+        ranks.start += len;
+    }
+}
+
 /// Where a bound lies in relation to `node`. `open` is the side that no bound stands for.
 #[inline(always)]
 pub(super) fn side_of<L: Layout>(node: Node<'_, L>, bound: Bound<&[u8]>, open: Side) -> Side {
@@ -245,11 +261,11 @@ impl<L: Layout> List<L> {
             }
         };
         load(node);
-        if is_large && (2..=RUN).contains(&L::CAPACITY) && longest_run >= RUN {
-            likely_sequel(node, bounds, direction).inspect(|second| second.prefetch_all());
-        }
+        let reaches_second = is_large && (2..=RUN).contains(&L::CAPACITY) && longest_run >= RUN;
+        let second = if reaches_second { likely_sequel(node, bounds, direction) } else { None };
+        second.inspect(|second| second.prefetch_all());
         let head = self.head(guard);
-        let mut buffer = [L::Entry::default(); RUN];
+        let mut buffer = [MaybeUninit::uninit(); RUN];
         let buffer = &mut buffer[..longest_run.clamp(1, RUN)];
         let mut last_key = KeyBuf::new();
         let mut start = match direction.start(bounds) {
@@ -260,7 +276,9 @@ impl<L: Layout> List<L> {
         loop {
             let copied =
                 Self::copy_run(node, direction.restart(bounds, start), direction, head, buffer);
-            let (prefix, entries) = (copied.prefix, &mut buffer[..copied.len]);
+            // SAFETY: `read` gave this many from the start of the buffer.
+            let (prefix, entries) =
+                (copied.prefix, unsafe { buffer[..copied.len].assume_init_mut() });
             if direction == Direction::Backward {
                 entries.reverse();
             }
@@ -281,7 +299,7 @@ impl<L: Layout> List<L> {
                     (copied.node, Bound::Excluded(&last_key[..]))
                 }
                 Sequel::Beyond(neighbour) => {
-                    if !looks_ahead {
+                    if !looks_ahead && Some(neighbour) != second {
                         load(neighbour);
                     }
                     nodes_left_behind += 1;
@@ -301,7 +319,7 @@ impl<L: Layout> List<L> {
         bounds: Bounds<'_>,
         direction: Direction,
         head: Node<'g, L>,
-        buffer: &mut [L::Entry],
+        buffer: Room<'_, L>,
     ) -> Copied<'g, L> {
         // Gives back the node instead if it is out of order.
         let mut copy = |node: Node<'g, L>| {
@@ -316,7 +334,7 @@ impl<L: Layout> List<L> {
             };
             let len = ranks.len().min(buffer.len());
             let first = if direction == Direction::Forward { ranks.start } else { ranks.end - len };
-            L::read(node, first, &mut buffer[..len]);
+            let len = L::read(node, first, &mut buffer[..len]).len();
             let sequel = if len < ranks.len() { Sequel::SameNode } else { sequel };
             Step::Done(Ok(Copied { node, prefix: L::prefix(node), len, sequel }))
         };
@@ -339,16 +357,10 @@ impl<L: Layout> List<L> {
     /// Hands every value word to `take`.
     pub fn for_each_value(&mut self, mut take: impl FnMut(Word)) {
         let guard = Guard::new(false);
-        let mut buffer = [L::Entry::default(); RUN];
         for node in std::iter::successors(Some(self.head(&guard)), |node| node.next()) {
             // SAFETY: the exclusive borrow stands for the lock.
             unsafe { L::put_in_order(node) };
-            let len = node.len();
-            for first in (0..len).step_by(RUN) {
-                let entries = &mut buffer[..RUN.min(len - first)];
-                L::read(node, first, entries);
-                entries.iter().map(L::value).for_each(&mut take);
-            }
+            read_all(node, 0..node.len(), |entry| take(L::value(entry)));
         }
     }
 }

@@ -10,7 +10,7 @@ use std::ops::{Bound, Range};
 
 use smallvec::SmallVec;
 
-use super::scan::{Run, cut_of, side_of};
+use super::scan::{Run, cut_of, read_all, side_of};
 use super::write::find_owner;
 use super::{Direction, Found, List, strict_reads};
 use crate::counters::{Event, count};
@@ -59,10 +59,9 @@ impl<'g, L: Layout> Gathered<'g, L> {
 
     fn copy(&mut self, node: Node<'g, L>, ranks: Range<usize>, wanted: Wanted) {
         let ranks = wanted.narrow(ranks, if wanted == Wanted::All { usize::MAX } else { 1 });
-        let places = self.len()..self.len() + ranks.len();
-        self.entries.resize(places.end, L::Entry::default());
-        L::read(node, ranks.start, &mut self.entries[places.clone()]);
-        self.nodes.push((L::prefix(node), places));
+        let start = self.len();
+        read_all(node, ranks, |entry| self.entries.push(*entry));
+        self.nodes.push((L::prefix(node), start..self.len()));
     }
 
     pub fn len(&self) -> usize {

@@ -18,7 +18,7 @@ pub use variant::Ablated;
 use variant::Variant;
 
 use super::suffix::{Entry, Packed, Suffix};
-use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
+use super::{Context, Fence, Layout, Layouts, Node, Probe, Room, Word, copy_into};
 use super::{arrivals, lifting};
 use crate::InvariantError;
 use crate::counters::{Event, count};
@@ -307,18 +307,17 @@ unsafe impl<K: Suffix, P: Variant> Layout for Body<K, P> {
     }
 
     #[inline]
-    fn read(node: Node<'_, Self>, first: usize, out: &mut [Entry<K>]) {
+    fn read<'o>(node: Node<'_, Self>, first: usize, out: Room<'o, Self>) -> &'o [Self::Entry] {
         let body = node.body();
-        if let [only] = out {
-            *only = body.entry(body.order.get(first % SLOTS));
-            return;
+        if out.len() == 1 {
+            return copy_into(out, [body.entry(body.order.get(first % SLOTS))]);
         }
         let order: [u8; SLOTS] = body.order.load();
-        for (entry, &slot) in out.iter_mut().zip(&order[first.min(SLOTS)..]) {
-            let stored = &body.slots[usize::from(slot) % SLOTS];
+        let entry = |&slot: &u8| {
             // SAFETY: a slot is atomic words, and an entry the same words in the same order.
-            unsafe { copy_words(stored, entry, || body.entry(slot)) };
-        }
+            unsafe { copy_words(&body.slots[usize::from(slot) % SLOTS], || body.entry(slot)) }
+        };
+        copy_into(out, order[first.min(SLOTS)..].iter().map(entry))
     }
 
     #[inline(always)]

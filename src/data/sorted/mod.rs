@@ -19,7 +19,7 @@ use smallvec::SmallVec;
 use store::{Copied, SLOTS, Shifted, Store, View};
 
 use super::suffix::{Entry, Packed, Suffix, recode};
-use super::{Context, Fence, Layout, Layouts, Node, Probe, Word};
+use super::{Context, Fence, Layout, Layouts, Node, Probe, Room, Word, copy_into};
 use crate::InvariantError;
 use crate::counters::{Event, count};
 use crate::error::ensure;
@@ -180,9 +180,8 @@ unsafe impl<K: Suffix, S: Store<K>, P: Policy> Layout for Body<K, S, P> {
     }
 
     #[inline]
-    fn read(node: Node<'_, Self>, first: usize, out: &mut [Entry<K>]) {
-        let view = node.body().store.view();
-        out.iter_mut().zip(view.entries(first)).for_each(|(copy, entry)| *copy = entry);
+    fn read<'o>(node: Node<'_, Self>, first: usize, out: Room<'o, Self>) -> &'o [Self::Entry] {
+        copy_into(out, node.body().store.view().entries(first))
     }
 
     #[inline(always)]

@@ -18,7 +18,7 @@ use tags::{Shift, Tag, Tags, VACANT, home, tag_of};
 
 use super::lifting::{self, Lift};
 use super::suffix::{Entry, Packed, Suffix};
-use super::{Context, Fence, Layout, Layouts, Node, Probe, Word, arrivals};
+use super::{Context, Fence, Layout, Layouts, Node, Probe, Room, Word, arrivals, copy_into};
 use crate::InvariantError;
 use crate::counters::{Event, count};
 use crate::error::ensure;
@@ -207,14 +207,12 @@ unsafe impl<K: Suffix, P: InPlace> Layout for Body<K, P> {
     }
 
     #[inline]
-    fn read(node: Node<'_, Self>, first: usize, out: &mut [Entry<K>]) {
+    fn read<'o>(node: Node<'_, Self>, first: usize, out: Room<'o, Self>) -> &'o [Self::Entry] {
         let body = node.body();
-        match out {
-            [only] => *only = body.entry(body.order.get(first).into()),
-            _ => {
-                let slots = &body.order.load()[first.min(SLOTS)..];
-                out.iter_mut().zip(slots).for_each(|(out, &slot)| *out = body.entry(slot.into()));
-            }
+        let entry = |slot: &u8| body.entry((*slot).into());
+        match out.len() {
+            1 => copy_into(out, [entry(&body.order.get(first))]),
+            _ => copy_into(out, body.order.load()[first.min(SLOTS)..].iter().map(entry)),
         }
     }
 
