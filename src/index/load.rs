@@ -121,7 +121,7 @@ where
     G: Reclamation<D>,
 {
     /// An index of `entries`, whose keys must be strictly ascending. It packs the nodes directly,
-    /// which is two to five times as fast as inserting the entries in order.
+    /// which is 1.8 to 4.5 times as fast as inserting the entries in order.
     ///
     /// Atomic, in that no other thread sees the index before it is whole. It can wait only for its
     /// own replicas.
